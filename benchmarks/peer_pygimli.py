@@ -23,6 +23,8 @@ def main(source: str, target: str, iterations: int) -> None:
     line["err"] = given["errors"] / np.abs(given["resistance"])
 
     manager = ert.ERTManager(line)
+    # By default the Jacobian gets two threads fewer than there are cores. With none, it is silently zero.
+    manager.fop._core.setThreadCount(1)
     manager.invert(maxIter=iterations)
     np.savez(target, resistance=np.array(manager.inv.response) / factors, chi2=manager.inv.chi2())
 

@@ -1,102 +1,104 @@
-"""A direct solver for a small matrix that is solved thousands of times, on one rank.
+"""A direct solver for a matrix that is solved thousands of times, on one rank or on a few.
 
-SuperLU factorises it in METIS's order, in a third of the time that PETSc's own Cholesky takes. A substitution is bound
-by memory traffic, so ours reads a single triangle, and one list of rows for each run of columns that share theirs (a
-supernode). At 17,000 unknowns that is several times as fast as MUMPS.
+A substitution is bound by memory traffic, and `panels` makes it several times as fast as MUMPS's. Each rank orders and
+eliminates its own interior. What is left is a dense system on the *interface* between the ranks, which all of them
+factorise, so that a solve needs one message. That suits a small interface only.
 """
 
+import hashlib
+import weakref
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
-from numba import njit
+from mpi4py import MPI
 from petsc4py import PETSc
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.linalg import blas, lapack
 
 from fe_swi.errors import SolverError
+from fe_swi.fem import panels
 from fe_swi.fem.operators import Array
-
-_orders: dict[bytes, Array] = {}
+from fe_swi.fem.parallel import total
+from fe_swi.fem.supernodes import Supernodes, analyse
 
 
 class Cholesky:
-    """A = L D Lᵀ, for a symmetric positive definite matrix."""
+    """A = L Lᵀ. Of two unknowns that are coupled across ranks, that of the lower rank is on the interface."""
 
     def __init__(self, matrix: PETSc.Mat, name: str) -> None:
-        starts, columns, values = matrix.getValuesCSR()
-        order = _dissection(matrix, columns.tobytes())
-        ordered = sparse.csr_array((values, columns, starts), matrix.getSize())[order][:, order]
-        try:
-            lu = splu(ordered.T, "NATURAL", 0.0, options={"SymmetricMode": True, "Equil": False})
-        except RuntimeError as error:
-            raise SolverError(f"the direct solver for {name} failed: {error}") from None
-        lower, self._pivots = lu.L, lu.U.diagonal()
-        if not ((self._pivots > 0).all() and np.array_equal(lu.perm_r, lu.perm_c)):
-            raise SolverError(f"the direct solver for {name} failed: its matrix is not positive definite")
-        lower.sort_indices()
-        self._order = order[np.argsort(lu.perm_c)].astype(np.intp)
-        self._back = np.argsort(self._order)
-        self._factor = (*_supernodes(lower.indptr, lower.indices), lower.indptr.astype(np.uint64), lower.data.copy())
+        self._matrix, self._name, self._comm = matrix, name, matrix.comm.tompi4py()
+        start, end = matrix.getOwnershipRange()
+        starts, columns, _ = matrix.getValuesCSR()
+        self._owned, self._taken = end - start, np.flatnonzero(columns < end) if self._comm.size > 1 else slice(None)
+        ghosts = np.unique(columns[columns < start])
+        border = np.unique(np.searchsorted(starts, np.flatnonzero(columns >= end), side="right") - 1)
+        interface = np.concatenate(self._comm.allgather(start + border))
+        #: How many unknowns the interface has in all.
+        self.interface = len(interface)
+        #: Those that this rank touches, by their own numbers and by their places in the interface.
+        self._kept = np.append(border, self._owned + np.arange(len(ghosts)))
+        self._places = np.searchsorted(interface, np.append(start + border, ghosts))
+
+        # A ghost's row is empty. Its entries are in the owned rows, whose columns come first.
+        self._starts = np.append(np.append(0, np.cumsum(columns < end))[starts], [(columns < end).sum()] * len(ghosts))
+        columns = columns[self._taken]
+        self._columns = np.where(columns < start, self._owned + np.searchsorted(ghosts, columns), columns - start)
+        self._starts, self._columns = self._starts.astype(np.int64), self._columns.astype(np.int32)
+        self._analysis: _Analysis | None = None
+
+    def factorise(self) -> None:
+        """From the matrix's present values. Its pattern must not have changed."""
+        if self._analysis is None:
+            self._analysis = _analysed(self._starts, self._columns, self._kept)
+            self._shape = self._analysis.shape
+            self._values = np.empty(self._shape.offsets[-1])
+        entries = self._matrix.getValuesCSR()[2][self._taken]
+        failed = total(
+            self._comm, not panels.factorise(self._shape, self._starts, self._columns, entries, self._values)
+        )
+        if self.interface and not failed:
+            own = self._values[self._shape.offsets[-2] :].reshape(len(self._kept), len(self._kept))
+            whole = np.zeros((self.interface, self.interface))
+            whole[np.ix_(self._places, self._places)] = own + np.triu(own, 1).T
+            self._comm.Allreduce(MPI.IN_PLACE, whole)
+            self._dense, failed = lapack.dpotrf(whole.T, lower=True, clean=False, overwrite_a=True)
+            failed = failed or not np.isfinite(self._dense.diagonal()).all()
+        if failed:
+            raise SolverError(f"the direct solver for {self._name} failed: its matrix is not positive definite")
 
     def solve(self, rhs: Array) -> Array:
-        return _substitute(*self._factor, self._pivots, np.asarray(rhs, dtype=float).take(self._order)).take(self._back)
+        """For the owned rows of one right-hand side (n,), or of a block of them (n, k)."""
+        x = np.empty((len(self._starts) - 1, *rhs.shape[1:]))
+        x[: self._owned], x[self._owned :] = rhs, 0.0
+        (panels.forward if x.ndim == 1 else panels.forward_block)(self._shape, self._values, x)
+        if self.interface:
+            shared = np.zeros((self.interface, *rhs.shape[1:]))
+            shared[self._places] = x[self._kept]
+            self._comm.Allreduce(MPI.IN_PLACE, shared)
+            x[self._kept] = _solve_dense(self._dense, shared)[self._places]
+        (panels.backward if x.ndim == 1 else panels.backward_block)(self._shape, self._values, x)
+        return x[: self._owned]
 
 
-def _dissection(matrix: PETSc.Mat, pattern: bytes) -> Array:
-    """The last order is remembered, since flow, volume correction and prior share one pattern."""
-    if pattern not in _orders:
-        _orders.clear()
-        kind = "metisnd" if PETSc.Sys.hasExternalPackage("metis") else "nd"
-        _orders[pattern] = matrix.getOrdering(kind)[0].getIndices()
-    return _orders[pattern]
+def _solve_dense(lower: Array, rhs: Array) -> Any:
+    if rhs.ndim > 1:
+        return lapack.dpotrs(lower, rhs, lower=True)[0]
+    return blas.dtrsv(lower, blas.dtrsv(lower, rhs, lower=True), lower=True, trans=True)
 
 
-@njit(cache=True)
-def _supernodes(starts: Array, indices: Array) -> tuple[Array, Array, Array]:
-    """Each supernode's first column, where its rows begin, and all those rows."""
-    size, count, rows = len(starts) - 1, 0, np.empty(len(indices), np.uint32)
-    firsts, begins = np.zeros(size + 1, np.int64), np.zeros(size + 1, np.int64)
-    for column in range(1, size + 1):
-        below = starts[column] - starts[column - 1] - 1
-        same = column < size and starts[column + 1] - starts[column] == below
-        for i in range(below if same else 0):
-            same &= indices[starts[column - 1] + 1 + i] == indices[starts[column] + i]
-        if not same:
-            first, height = starts[firsts[count]], starts[firsts[count] + 1] - starts[firsts[count]]
-            for i in range(height):
-                rows[begins[count] + i] = indices[first + i]
-            firsts[count + 1], begins[count + 1] = column, begins[count] + height
-            count += 1
-    return firsts[: count + 1].astype(np.uint64), begins[: count + 1].astype(np.uint64), rows[: begins[count]].copy()
+@dataclass
+class _Analysis:
+    shape: Supernodes
 
 
-@njit(cache=True, fastmath=True)
-def _substitute(
-    firsts: Array, begins: Array, rows: Array, starts: Array, values: Array, pivots: Array, x: Array
-) -> Array:
-    """Overwrites x. Indices are unsigned, which spares the checks that would stop the loops being vectorised."""
-    one, work = np.uint64(1), np.empty(len(x))
-    for node in range(len(firsts) - 1):
-        first, width = firsts[node], firsts[node + 1] - firsts[node]
-        begin, height = begins[node], begins[node + 1] - begins[node]
-        for i in range(height):
-            work[i] = x[rows[begin + i]]
-        for j in range(width):
-            known, at = work[j], starts[first + j] - j
-            for i in range(j + one, height):
-                work[i] -= values[at + i] * known
-        for i in range(height):
-            x[rows[begin + i]] = work[i]
-    for i in range(len(x)):
-        x[i] /= pivots[i]
-    for node in range(len(firsts) - 2, -1, -1):
-        first, width = firsts[node], firsts[node + 1] - firsts[node]
-        begin, height = begins[node], begins[node + 1] - begins[node]
-        for i in range(height):
-            work[i] = x[rows[begin + i]]
-        for back in range(width):
-            j = width - one - back
-            at, product = starts[first + j] - j, 0.0
-            for up in range(height - one - j):  # memory is read in one falling stream
-                product += values[at + height - one - up] * work[height - one - up]
-            work[j] -= product
-            x[first + j] = work[j]
-    return x
+_analyses: "weakref.WeakValueDictionary[bytes, _Analysis]" = weakref.WeakValueDictionary()
+
+
+def _analysed(starts: Array, columns: Array, kept: Array) -> _Analysis:
+    """Flow, volume correction and prior have one pattern, and share its analysis for as long as any of them lives."""
+    key = b"".join(hashlib.sha256(np.ascontiguousarray(x).data).digest() for x in (starts, columns, kept))
+    if (known := _analyses.get(key)) is None:
+        graph = sparse.csr_array((np.ones(len(columns), dtype=bool), columns, starts), (len(starts) - 1,) * 2)
+        known = _analyses[key] = _Analysis(analyse(graph, kept))
+    return known

@@ -2,7 +2,7 @@
 
 import itertools
 import weakref
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from petsc4py import PETSc
@@ -15,8 +15,8 @@ type Strategy = Literal["auto", "direct", "multigrid", "jacobi"]
 
 #: Unknowns on one rank beyond which a factorisation costs more than it saves, and multigrid takes over.
 _DIRECT = 500_000
-#: Up to here `Cholesky` is built fast enough, and it back-substitutes much faster than MUMPS.
-_SMALL = 40_000
+#: The most unknowns between ranks that `Cholesky` takes. Beyond them MUMPS does, which shares out that part too.
+_INTERFACE = 5000
 #: The most right-hand sides that MUMPS takes through the factor together.
 _BLOCK = 128
 _TOLERANCE = 1e-13
@@ -41,10 +41,10 @@ class Solver:
         if strategy == "auto":
             strategy = "direct" if size <= direct_limit(ranks, many) else "multigrid"
         self.strategy = strategy
-        small = strategy == "direct" and ranks == 1 and size <= _SMALL and not many
-        self._small = Cholesky(matrix, name) if small else None
-        self._sparse_blocks = strategy == "direct" and ranks == 1 and not small
-        if small:
+        cholesky = Cholesky(matrix, name) if strategy == "direct" else None
+        self._cholesky = cholesky if cholesky and cholesky.interface <= _INTERFACE else None
+        if self._cholesky:
+            self._cholesky.factorise()
             return
         options: dict[str, str | float]
         if strategy != "direct":
@@ -75,10 +75,15 @@ class Solver:
         for key in options:
             del database[key]
 
+    def refresh(self) -> None:
+        """Take note that the matrix has new values. PETSc's own solvers notice that themselves."""
+        if self._cholesky:
+            self._cholesky.factorise()
+
     def solve(self, rhs: Array) -> Array:
-        """Solve for one right-hand side (n,) or a block of them (n, k). With `many`, the matrix may have changed."""
-        if self._small:
-            return np.apply_along_axis(self._small.solve, 0, rhs) if rhs.ndim > 1 else self._small.solve(rhs)
+        """Solve for one right-hand side (n,) or a block of them (n, k)."""
+        if self._cholesky:
+            return self._cholesky.solve(rhs)
         if rhs.ndim == 1:
             self._b.array_w[:] = rhs
             self._ksp.solve(self._b, self._x)
@@ -96,21 +101,4 @@ class Solver:
         if (reason := self._ksp.getConvergedReason()) < 0:
             names = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if isinstance(code, int)}
             raise SolverError(f"the {self.strategy} solver for {self.name} failed: {names.get(reason, reason)}")
-        return solution
-
-    def solve_sparse(self, rhs: Any) -> Array:
-        """Solve for a SciPy sparse block (n, k). On one rank, MUMPS skips the part of the factor that it misses."""
-        if not self._sparse_blocks:
-            return self.solve(rhs.toarray(order="F"))
-        self._ksp.getPC().setUp()
-        if self._ksp.getPC().getFailedReason():
-            raise SolverError(f"the direct solver for {self.name} failed: the matrix could not be factorised")
-        solution, rows = np.zeros(rhs.shape, order="F"), rhs.T.tocsr()
-        csr = (rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data)
-        transposed = PETSc.Mat().createAIJ(rows.shape, csr=csr, comm=self.matrix.comm)
-        b = PETSc.Mat().createTranspose(transposed)
-        x = PETSc.Mat().createDense(rhs.shape, array=solution.ravel(order="F"), comm=self.matrix.comm)
-        self._ksp.getPC().getFactorMatrix().matSolve(b, x)
-        for matrix in (b, transposed, x):
-            matrix.destroy()
         return solution

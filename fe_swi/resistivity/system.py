@@ -58,6 +58,8 @@ class System:
             self._matrix.setValuesCOO(self._entries, PETSc.InsertMode.INSERT_VALUES)
             if self._solver is None:
                 self._solver = Solver(self._matrix, "the electric current", many=True)
-            field[:] = self._ghosted(self._solver.solve_sparse(self._sources))
+            else:
+                self._solver.refresh()
+            field[:] = self._ghosted(self._solver.solve(self._sources.toarray()))
             potentials += weight * (self._sources.T @ field[:owned])
         return fields, total(self.comm, potentials)

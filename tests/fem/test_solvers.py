@@ -1,0 +1,73 @@
+"""Every solver against a dense solve, on patterns of every kind. These also run on several ranks."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from fe_swi import SolverError
+from fe_swi.fem import solvers, supernodes
+from fe_swi.fem.solvers import Solver
+
+# isort: split
+from mpi4py import MPI
+from petsc4py import PETSc
+
+COMM = MPI.COMM_WORLD
+
+
+def graph_matrix(random, size, degree):
+    """A Laplacian with conductances over four decades. With few edges, it falls into parts."""
+    ends = random.integers(size, size=(2, int(size * degree)))
+    edges = sparse.csr_array((10 ** random.uniform(-4, 0, ends.shape[1]), tuple(ends)), (size, size))
+    edges = edges + edges.T
+    return sparse.csr_array(sparse.diags_array(edges.sum(axis=1) + 1e-3) - edges)
+
+
+def distributed(matrix, random):
+    """In uneven shares, some of them empty."""
+    cuts = np.r_[0, np.sort(random.integers(matrix.shape[0] + 1, size=COMM.size - 1)), matrix.shape[0]]
+    owned = slice(*cuts[COMM.rank : COMM.rank + 2])
+    rows = matrix[owned]
+    csr = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
+    return PETSc.Mat().createAIJ([rows.shape] * 2, csr=csr, comm=COMM), owned
+
+
+@pytest.mark.parametrize("strategy", ["direct", "mumps", "multigrid"])
+@pytest.mark.parametrize(("size", "degree"), [(1, 0), (9, 0), (60, 0.4), (300, 2), (900, 8)])
+def test_a_solver_matches_the_dense_solution(size, degree, strategy, monkeypatch):
+    if strategy == "mumps":
+        monkeypatch.setattr(solvers, "_INTERFACE", -1)
+    random = np.random.default_rng(size)
+    whole = graph_matrix(random, size, degree)
+    matrix, owned = distributed(whole, random)
+    solver = Solver(matrix, "a test", strategy.replace("mumps", "direct"))
+    block = random.standard_normal((size, 5)) * (random.random((size, 5)) < [1, 0.5, 0.01, 0.01, 0])
+    expected = np.linalg.solve(whole.toarray(), block)
+    tolerance = 1e-10 * np.abs(expected).max()
+    np.testing.assert_allclose(solver.solve(block[owned]), expected[owned], rtol=0, atol=tolerance)
+    np.testing.assert_allclose(solver.solve(block[owned, 0]), expected[owned, 0], rtol=0, atol=tolerance)
+    matrix.scale(2.0)
+    solver.refresh()
+    np.testing.assert_allclose(solver.solve(block[owned]), expected[owned] / 2, rtol=0, atol=tolerance)
+
+
+@pytest.mark.parametrize("fault", [-1.0, np.nan])
+@pytest.mark.parametrize("row", [0, 77, 199])
+def test_a_solver_refuses_a_matrix_that_is_not_positive_definite(row, fault):
+    random = np.random.default_rng(row)
+    whole = graph_matrix(random, 200, 1)
+    whole[row, row] = fault
+    with pytest.raises(SolverError, match="a test failed: its matrix is not positive definite"):
+        Solver(distributed(whole, random)[0], "a test", "direct")
+
+
+def test_the_panels_hold_the_factor_and_little_else():
+    side = sparse.diags_array([-1.0, 2.1, -1.0], offsets=[-1, 0, 1], shape=(11, 11))
+    matrix = sparse.csr_array(sparse.kronsum(sparse.kronsum(side, side), side))
+    shape = supernodes.analyse(matrix, np.zeros(0, dtype=int))
+    needed = np.linalg.cholesky(matrix[shape.order][:, shape.order].toarray()) != 0
+    held = np.zeros_like(needed)
+    for first, last, begin, end in zip(shape.firsts, shape.firsts[1:], shape.begins, shape.begins[1:], strict=False):
+        held[shape.rows[begin:end], first:last] = True
+    assert held[needed].all() and np.tril(held).sum() < 1.3 * needed.sum()
+    assert needed.sum() < 0.5 * np.count_nonzero(np.linalg.cholesky(matrix.toarray()))
