@@ -33,6 +33,9 @@ class GaussNewton:
     floor: float = 0.0
     #: Whether to gather what the steps reveal of JᵀJ, as a factor (rank, fields, owned cells), for the posterior.
     remember: bool = False
+    #: A search also ends when its last three directions have brought less than this share of the misfit's scatter
+    #: from noise, √(2 misfit).
+    negligible: float = 0.0
     memory: Array | None = None
     radius: float = math.inf
     #: How much the last step lowered the cost or, if the trust region held it back, might yet.
@@ -90,7 +93,7 @@ class GaussNewton:
         space = Subspace(point.jacobian, residual, point.z.ravel(), point.comm, self.directions)
         highest, fall = self.beta, _FIRST_FALL if math.isinf(self.beta) else _FALL
         self.beta = goal if math.isinf(highest) else highest
-        coefficients, damping = np.zeros(0), 0.0
+        coefficients, damping, least = np.zeros(0), 0.0, self.negligible * math.sqrt(2 * space.misfit)
         while space.extend(space.gradient(coefficients, self.beta, damping)):
             self.sweeps += 1
             if math.isinf(highest):
@@ -98,7 +101,7 @@ class GaussNewton:
             self.beta = self._cooled(space, max(goal, highest / fall), max(goal, highest))
             coefficients, damping = space.coefficients(self.beta, self.radius)
             gains = space.gains(self.beta, damping)
-            if space.size > 3 and gains[-3:].sum() < _ENOUGH * gains.sum():
+            if space.size > 3 and gains[-3:].sum() < max(_ENOUGH * gains.sum(), least):
                 break
         return space
 

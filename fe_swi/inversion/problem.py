@@ -64,8 +64,12 @@ class Options:
         return Schedule(self.beta or 1.0, self.beta is not None, self.max_iterations or Schedule.limit)
 
     def solver(self) -> GaussNewton:
-        """For unknowns that pass through the groundwater model."""
-        return GaussNewton(self.beta or math.inf, remember=self.uncertainty or self.estimate != ("initial",))
+        """For unknowns that pass through the groundwater model, where each direction costs two sweeps.
+
+        A direction that gains next to nothing still informs the posterior, so it is cut only where none is wanted.
+        """
+        remember = self.uncertainty or self.estimate != ("initial",)
+        return GaussNewton(self.beta or math.inf, remember=remember, negligible=0.0 if remember else 0.05)
 
     def ert_solver(self, floor: float = 0.0) -> GaussNewton:
         """For a field that ERT estimates alone. Its directions cost no groundwater run, so it may search more."""
