@@ -1,7 +1,9 @@
-"""Fills the caches of Numba and of the form compiler, by small runs on every cell type."""
+"""Fills the caches of Python, of Numba and of the form compiler, by small runs on every cell type."""
 
+import compileall
 import logging
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 
@@ -21,6 +23,7 @@ log = logging.getLogger("fe_swi")
 
 
 def warm_up() -> None:
+    compileall.compile_dir(Path(__file__).parents[1], quiet=2)  # pip does so too, but not for an editable install
     survey = Survey(np.array([[x, 3.0, 0.0] for x in (3.0, 5.0, 7.0, 9.0)]), np.array([[0, 3, 1, 2]]))
     for size, cells in product(([12, 6], [12]), ("hexahedra", "tetrahedra")):
         log.info(f"compiling for {cells} in {len(size) + 1} dimensions")
