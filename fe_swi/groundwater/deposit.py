@@ -19,13 +19,11 @@ from fe_swi.fem.grid import Grid
 from fe_swi.fem.operators import Array
 from fe_swi.fem.parallel import total
 from fe_swi.fem.rowwise import dot, part
-from fe_swi.fem.variation import FIXED, Variation, joined
+from fe_swi.fem.variation import Variation, assembled, beside
+from fe_swi.groundwater.loads import linearised_loads, loads
 from fe_swi.groundwater.nodes import Nodes
 from fe_swi.groundwater.tracking import Paths
 from fe_swi.groundwater.weights import Weights
-
-#: A difference in concentration that is too small to carry a slope.
-_FLAT = 1e-14
 
 
 @dataclass(frozen=True)
@@ -49,46 +47,35 @@ class Depositor:
 
     def deposit(self, paths: Paths, concentration: Array, inlet_volume: Array, inlet_concentration: Array) -> Deposit:
         """Deposit the particles that started in cells, at their `concentration`, and those from the inlets."""
-        grid, dim, inlets = self._grid, self._grid.dim, len(inlet_volume)
+        grid, dim = self._grid, self._grid.dim
         (high, pick_high), (low, pick_low) = (
             extreme(grid, concentration) for extreme in (neighbourhood.greatest, neighbourhood.least)
         )
         above = high - concentration < concentration - low
-        cell_room = np.where(above, high - concentration, concentration - low)
+        room = np.where(above, high - concentration, concentration - low)
 
-        def on_particles(in_cells: Any, in_inlets: Any, *width: int) -> Any:
-            return paths.carry(joined([in_cells, in_inlets], [grid.cells, inlets], *width), *width)
-
-        volume = on_particles(self._pore_volumes, inlet_volume)
-        value = on_particles(concentration, inlet_concentration)
-        room = on_particles(cell_room, np.zeros(inlets))
-        gradient = on_particles(self._gradient(concentration), np.zeros((inlets, dim)), dim)
+        cells, entering = slice(grid.cells), slice(grid.cells, None)
+        places: list[Any] = [np.s_[entering, 0], np.s_[cells, 1], np.s_[cells, 2], np.s_[cells, 3:]]
+        released = np.zeros(shape := (grid.cells + len(inlet_volume), 3 + dim))
+        released[cells, 0], released[entering, 1] = self._pore_volumes, inlet_concentration
+        for at, piece in zip(places, (inlet_volume, concentration, room, self._gradient(concentration)), strict=True):
+            released[at] = piece
+        brought = paths.carry(released, 3 + dim)
 
         weights = Weights(self.nodes, grid.simplex, paths.cell, paths.coordinates)
-        middle, span = map(np.ascontiguousarray, np.hsplit(weights.interpolate(self._places), 2))
-        swing = dot(span)(np.abs(gradient)) / 2  # a bound on |½ g·(x_j − x̄)|
-        norm = np.sqrt(np.sqrt(np.square(room**2) + np.square(swing**2) + _FLAT**4))
-        limiter = room / norm  # a smooth min(1, room/swing)
-        slope = dot(gradient).T(limiter / 2)
-        offset = value - dot(middle)(slope)
-        loads = np.column_stack([volume, volume * offset, dot(slope).T(volume)])
-        received = weights.spread(loads)
+        surroundings = weights.interpolate(self._places)
+        laid = loads(brought, surroundings)
+        received = weights.spread(laid)
 
         def linearise(d_c: Variation, d_inlet_volume: Variation, d_flux: Variation) -> tuple[Variation, Variation]:
-            d_place = paths.linearise(d_flux)
-            d_volume, d_value = on_particles(FIXED, d_inlet_volume), on_particles(d_c, FIXED)
             d_room = (1.0 * above) * pick_high(d_c) + (above - 1.0) * pick_low(d_c) + (1.0 - 2 * above) * d_c
-            d_room, d_gradient = on_particles(d_room, FIXED), on_particles(self._gradient(d_c), FIXED, dim)
-
-            d_swing = dot(np.sign(gradient) * span / 2)(d_gradient)
-            d_swing = d_swing + weights.gradient(self._node_spans, np.abs(gradient) / 2)(d_place)
-            d_limiter = (1 - limiter**4) / norm * d_room + (-limiter * (swing / norm) ** 3 / norm) * d_swing
-            d_slope = (limiter / 2)[:, None] * d_gradient + dot(gradient / 2).T(d_limiter)
-            d_offset = d_value - (dot(middle)(d_slope) + weights.gradient(self._node_centres, slope)(d_place))
-            d_salt, d_moment = offset * d_volume + volume * d_offset, dot(slope).T(d_volume) + volume[:, None] * d_slope
-            d_received = weights.linearise_spread(
-                loads, [(0, d_volume), (1, d_salt), (slice(2, 2 + dim), d_moment)], d_place
+            d_brought = paths.carry(
+                assembled(shape, places, [d_inlet_volume, d_c, d_room, self._gradient(d_c)]), 3 + dim
             )
+            d_both = beside([d_brought, paths.linearise(d_flux)], len(brought), [3 + dim, dim])
+            gradient = np.ascontiguousarray(brought[:, 3:])
+            moved = weights.gradient(self._node_spans, np.abs(gradient)), weights.gradient(self._node_centres, gradient)
+            d_received = weights.linearised_spread(laid)(linearised_loads(brought, surroundings, *moved)(d_both))
             return part(np.s_[:, 0], received.shape)(d_received), self._evaluate(d_received)
 
         return Deposit(received[:, 0], self._evaluate(received), linearise)

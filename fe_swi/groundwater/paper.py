@@ -10,7 +10,7 @@ from fe_swi.fem.operators import Array
 from fe_swi.fem.parallel import largest
 from fe_swi.fem.rowwise import dot, part, take
 from fe_swi.fem.solvers import Strategy
-from fe_swi.fem.variation import FIXED, Variation, joined
+from fe_swi.fem.variation import FIXED, Variation, assembled, joined
 from fe_swi.groundwater.advection import RELEASES, Transported, release
 from fe_swi.groundwater.aquifer import Aquifer
 from fe_swi.groundwater.dispersion import Dispersion
@@ -51,8 +51,10 @@ class Paper:
         def linearise(d_concentration: Variation, d_flux: Variation, d: ForcingChange) -> Variation:
             d_released = [volumes * d_concentration, by_flux * take(inlets, grid.facets)(d_flux)]
             d_load = stays * paths.carry(joined(d_released, sizes))
-            d_salt = weights.linearise_spread(loads, [(0, d_load)], paths.linearise(d_flux))
-            d_salt = part(np.s_[:, 0], (grid.cells, 1))(d_salt)
+            d_both = assembled(
+                (len(loads), 1 + grid.dim), [np.s_[:, 0], np.s_[:, 1:]], [d_load, paths.linearise(d_flux)]
+            )
+            d_salt = part(np.s_[:, 0], (grid.cells, 1))(weights.linearised_spread(loads)(d_both))
             return (1 / mixing) * (d_salt + length * (d.injected_salt - result * d.pumped))
 
         gained = by_flux @ flux[inlets] + length * forcing.injected_salt.sum()

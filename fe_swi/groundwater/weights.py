@@ -5,14 +5,10 @@ then shares among its own cells (see `nodes`). On boxes the two stages make tril
 simplex, with barycentric coordinates λ₁ ≥ λ₂ ≥ …, the node that the first i vertices span takes i (λᵢ − λᵢ₊₁).
 """
 
-from typing import Any
-
 import numpy as np
 from numba import njit
 
 from fe_swi.fem.operators import Array, Operator
-from fe_swi.fem.rowwise import dot
-from fe_swi.fem.variation import Variation, assembled
 from fe_swi.groundwater.nodes import Nodes
 
 
@@ -37,9 +33,9 @@ class Weights:
         """Rows for nodes → their weighted mean at each particle."""
         return _interpolate(self._index, self._weights, nodal, (0,) * nodal.shape[1])
 
-    def gradient(self, nodal: Array, vectors: Array) -> Operator:
-        """δ coordinates → the change in each particle's vector · `interpolate(nodal)`."""
-        return dot(_gradient(self._index, self.slopes, nodal, vectors, self._axes))
+    def gradient(self, nodal: Array, vectors: Array) -> Array:
+        """The gradient, in each particle's coordinates, of its vector · `interpolate(nodal)`."""
+        return _gradient(self._index, self.slopes, nodal, vectors, self._axes)
 
     def spread(self, loads: Array) -> Array:
         """A row for each particle → the weighted sum that each cell receives."""
@@ -47,16 +43,14 @@ class Weights:
         _spread(self._index, self._weights, loads, nodal, (0,) * loads.shape[1])
         return self._nodes.share(nodal)
 
-    def linearise_spread(self, loads: Array, d_loads: list[tuple[Any, Variation]], d_place: Variation) -> Variation:
-        """`d_loads` pairs columns of the loads with their changes; `d_place` is that of the coordinates."""
-        (count, width), nodes = loads.shape, self._nodes.count
+    def linearised_spread(self, loads: Array) -> Operator:
+        """Rows of (δ loads, δ coordinates) → the change in `spread(loads)`."""
+        width, nodes = loads.shape[1], self._nodes.count
         fixed = self._index, self._weights, self.slopes, loads, (0,) * width, self._axes
-        places, pieces = zip(*d_loads, (slice(width, None), d_place), strict=True)
-        d_both = assembled((count, width + len(self._axes)), [np.s_[:, at] for at in places], pieces)
         onto_nodes = Operator(
             lambda x: _spread_tangent(*fixed, x, np.zeros((nodes, width))), lambda y: _spread_adjoint(*fixed, y)
         )
-        return self._nodes.sharing(onto_nodes)(d_both)
+        return self._nodes.sharing(onto_nodes)
 
 
 @njit(cache=True)
