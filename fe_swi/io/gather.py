@@ -6,14 +6,14 @@ from mpi4py import MPI
 from fe_swi.fem.operators import Array
 
 
-def gather(comm: MPI.Comm, owned: Array) -> Array:
-    """Every rank's rows, in the order of the ranks, on rank 0; no rows on the others. Collective."""
+def gather(comm: MPI.Comm, owned: Array, root: int = 0) -> Array:
+    """Every rank's rows, in the order of the ranks, on the root; no rows on the others. Collective."""
     owned = np.ascontiguousarray(owned)
     if comm.size == 1:
         return owned
-    rows = np.array(comm.gather(len(owned)) or [0])
+    rows = np.array(comm.gather(len(owned), root) or [0])
     whole = np.empty((rows.sum(), *owned.shape[1:]), owned.dtype)
-    comm.Gatherv(owned, (whole, rows * int(np.prod(owned.shape[1:]))) if comm.rank == 0 else None)
+    comm.Gatherv(owned, (whole, rows * int(np.prod(owned.shape[1:]))) if comm.rank == root else None, root)
     return whole
 
 

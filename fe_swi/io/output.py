@@ -54,17 +54,25 @@ def claim_file(file: Path | str, *, inputs: Sequence[Path], overwrite: bool, com
 
 def on_first_rank[T](comm: MPI.Comm, path: Path | str, action: Callable[[], T]) -> T:
     """Runs an action that writes `path` on rank 0. Every rank gets its value, or its refusal."""
-    outcome: T | InputError | None = None
-    if comm.rank == 0:
-        try:
-            with writing(path):
-                outcome = action()
-        except InputError as error:
-            outcome = error
-    shared: T | InputError = comm.bcast(outcome)
+    shared: T | InputError = comm.bcast(_outcome(path, action) if comm.rank == 0 else None)
     if isinstance(shared, InputError):
         raise shared
     return shared
+
+
+def on_every_rank(comm: MPI.Comm, path: Path | str, action: Callable[[], None]) -> None:
+    """Runs each rank's own action that writes under `path`. If any is refused, all raise the first refusal."""
+    for refusal in comm.allgather(_outcome(path, action)):
+        if refusal is not None:
+            raise refusal
+
+
+def _outcome[T](path: Path | str, action: Callable[[], T]) -> T | InputError:
+    try:
+        with writing(path):
+            return action()
+    except InputError as error:
+        return error
 
 
 @contextmanager

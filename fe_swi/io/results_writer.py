@@ -11,9 +11,11 @@ import numpy as np
 from fe_swi._version import __version__
 from fe_swi.errors import SolverError
 from fe_swi.fem.operators import Array
+from fe_swi.fem.parallel import total
 from fe_swi.io import xdmf
 from fe_swi.io.gather import gather, gather_by_index
 from fe_swi.io.output import STORE, SUMMARY, atomic, on_first_rank
+from fe_swi.io.rota import Rota
 from fe_swi.io.store import CASE, FORMAT, INDEX, FitKind, field_file, save
 
 if TYPE_CHECKING:
@@ -21,13 +23,14 @@ if TYPE_CHECKING:
 
 
 class ResultWriter:
-    """Fills a folder that the run has claimed. Every method is collective, and no field is kept in memory."""
+    """Fills a folder that the run has claimed. Every method is collective, and few fields wait in memory."""
 
     def __init__(self, folder: Path | str, domain: "Domain") -> None:
         self.folder = Path(folder)
         self._domain = domain
         self._comm = domain.mesh.comm
         self._store = self.folder / STORE
+        self._rota = Rota(self._comm, self.folder)
         self._times: list[float] = []
         self._series: dict[str, list[int]] = {}
         self._snapshots: dict[str, list[str]] = {}
@@ -43,16 +46,17 @@ class ResultWriter:
             raise ValueError(f"The state at {time} s does not follow the one at {self._times[-1]} s.")
         step = len(self._times)
         self._times.append(float(time))
-        for name in fields:
+        for name, values in fields.items():
             self._series.setdefault(name, []).append(step)
-        self._save({field_file(n, step): self._field(f"{n} at {time:g} s", values) for n, values in fields.items()})
+            self._field(field_file(name, step), f"{name} at {time:g} s", values)
 
     def snapshot(self, name: str, start: Array | None = None, end: Array | None = None) -> None:
         """Adds a field that is known only at the start, the end, or both."""
         known = {key: values for key, values in {"start": start, "end": end}.items() if values is not None}
         if known:
             self._snapshots[name] = list(known)
-            self._save({field_file(name, key): self._field(f"{name} at the {key}", v) for key, v in known.items()})
+        for key, values in known.items():
+            self._field(field_file(name, key), f"{name} at the {key}", values)
 
     def array(self, name: str, values: Array, per_cell: bool) -> None:
         """Adds data for a later run: an array whose last axis is the owned cells, or a small replicated one."""
@@ -87,6 +91,7 @@ class ResultWriter:
         stamped = self._plain({"format": FORMAT, "version": __version__, **summary}, "summary")
         if faults := self._comm.bcast(self._not_finite):
             raise SolverError(f"The run gave a value that is not finite in {faults[0]}, so it leaves no result.")
+        self._rota.flush()
         times = self._times or [0.0]
         index = {
             "times": times,
@@ -133,15 +138,15 @@ class ResultWriter:
                 files[step][name] = field_file(name, step)
         return [constant | varying for varying in files]
 
-    def _field(self, description: str, owned: Array) -> Array:
+    def _field(self, file: str, description: str, owned: Array) -> None:
         owned = np.asarray(owned, float)
         if len(owned) != self._domain.owned:
             raise ValueError(f"{description} has {len(owned)} values for {self._domain.owned} owned cells.")
         if owned.ndim == 2 and self._domain.section:
             owned = np.insert(owned, 1, 0.0, axis=1)
-        whole = gather(self._comm, owned)
-        self._require_finite(description, whole)
-        return whole
+        if total(self._comm, not np.isfinite(owned).all()):
+            self._not_finite.append(description)
+        self._rota.add(self._store / file, owned)
 
     def _require_finite(self, description: str, values: Array | float) -> None:
         if not np.isfinite(values).all():

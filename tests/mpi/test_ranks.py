@@ -63,12 +63,12 @@ def compare(ranks, folder, lines_for, tolerance):
     ("ranks", "chosen"),
     [
         (2, "patch or (balances and tetrahedron-multigrid) or (initial_salinity and 3-tetrahedra-dispersivity1)"),
-        (3, "a_solver or (patch and tetrahedron) or checkpointing"),
+        (3, "a_solver or (patch and tetrahedron) or checkpointing or the_rota"),
     ],
     ids=["two", "three"],
 )
 def test_solvers_and_sweeps(ranks, chosen):
-    files = TESTS / "fem", TESTS / "groundwater" / "test_sweeps.py"
+    files = TESTS / "fem", TESTS / "groundwater" / "test_sweeps.py", TESTS / "io" / "test_rota.py"
     pytest_on_ranks = MPIEXEC, "-n", ranks, sys.executable, "-m", "mpi4py", "-m", "pytest"
     status, output = launch(*pytest_on_ranks, "-qx", "-p", "no:cacheprovider", *files, "-k", chosen)
     assert status == 0 and output.count(" passed") == ranks, output
