@@ -68,15 +68,17 @@ class VolumeCorrection:
         """One substitution solves the system on one rank. Several repeat it until their ghosts stand still."""
         grid, x = self._grid, np.zeros(self._grid.with_ghosts)
         stale = np.ones(grid.cells, dtype=np.bool_)
+        system = self._across, grid.neighbours, level, order, pivot, rhs
+        _substitute(*system, x, stale, np.inf)
+        if grid.comm.size == 1:
+            return x
+        rounding = 1e-16 * largest(grid.comm, np.abs(x))
         while True:
-            _substitute(self._across, grid.neighbours, level, order, pivot, rhs, x, stale)
-            if grid.comm.size == 1:
-                return x
             before, x = x, grid.ghosted(x[: grid.cells])
-            moved = np.abs(x[grid.cells :] - before[grid.cells :]) > 1e-15 * np.abs(x[grid.cells :])
-            if not largest(grid.comm, 1.0 * moved) > 0:
+            if not largest(grid.comm, np.abs(x[grid.cells :] - before[grid.cells :])) > 10 * rounding:
                 return x[: grid.cells]
             stale[grid.beside_ghosts] = True
+            _substitute(*system, x, stale, rounding)
 
 
 @njit(cache=True)
@@ -90,10 +92,17 @@ def _inflow(across: Array, neighbours: Array, level: Array) -> Array:
 
 @njit(cache=True, error_model="numpy")
 def _substitute(
-    across: Array, neighbours: Array, level: Array, order: Array, pivot: Array, rhs: Array, x: Array, stale: Array
+    across: Array,
+    neighbours: Array,
+    level: Array,
+    order: Array,
+    pivot: Array,
+    rhs: Array,
+    x: Array,
+    stale: Array,
+    least: float,
 ) -> None:
-    """Update the `stale` cells, and those downwind of each that changes."""
-    shared = len(x) > len(order)
+    """Update the `stale` cells, and those downwind of each that changes by more than `least`."""
     for cell in order:
         if not stale[cell]:
             continue
@@ -102,7 +111,7 @@ def _substitute(
             other = np.uint32(neighbours[cell, f])
             value += across[cell, f] * max(level[other] - level[cell], 0.0) * x[other]
         value /= pivot[cell]
-        if shared and abs(value - x[cell]) > 1e-16 * abs(value):
+        if abs(value - x[cell]) > least:
             for other in neighbours[cell]:
                 if other < len(order) and level[other] < level[cell]:
                     stale[other] = True
