@@ -1,6 +1,7 @@
 """The command line: a thin layer over `fe_swi.commands`."""
 
 import argparse
+import ctypes
 import gc
 import json
 import sys
@@ -156,9 +157,17 @@ def run(arguments: Sequence[str]) -> int:
     return guarded(parse_and_run, quiet="--quiet" in arguments)
 
 
+def _keep_freed_memory() -> None:
+    """Every step frees and allocates the same arrays, and glibc would have the system clear their pages each time."""
+    if mallopt := sys.platform == "linux" and getattr(ctypes.CDLL(None), "mallopt", None):
+        trim_threshold, mmap_threshold = -1, -3
+        mallopt(trim_threshold, 2**28)
+        mallopt(mmap_threshold, 2**25)
+
+
 def main() -> None:
-    # Loading the libraries makes half a million objects, which the collector would scan again and again, and once more
-    # at exit: a sixth of a short run.
+    _keep_freed_memory()
+    # Loading the libraries makes half a million objects, which the collector would scan again and again, and at exit.
     gc.set_threshold(100_000)
     status = run(sys.argv[1:])
     gc.freeze()

@@ -1,6 +1,7 @@
 """From salinity to the ground's electrical conductivity."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -41,7 +42,7 @@ class Archie:
     tortuosity: Array | float = 1.0
     surface_conductivity: Array | float = 0.0
 
-    @property
+    @cached_property
     def _pores(self) -> Array | float:
         """One over the formation factor."""
         return self.porosity**self.cementation / self.tortuosity

@@ -7,6 +7,7 @@ from numba import njit
 from fe_swi.fem.grid import Grid
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import sending
+from fe_swi.fem.short_rows import add_row
 
 
 class Nodes:
@@ -51,7 +52,7 @@ class Nodes:
     def mean(self, values: Array) -> Array:
         """Rows for cells → the mean over each node's cells: the transpose of `share`."""
         nodal = np.zeros((self.count, values.shape[1]))
-        _collect(self.table, self._capacity, self._scale, values, nodal, (0,) * values.shape[1])
+        _collect(self.table, self._capacity, self._scale, np.ascontiguousarray(values), nodal, (0,) * values.shape[1])
         return self._complete(nodal)
 
     def share(self, nodal: Array) -> Array:
@@ -81,16 +82,14 @@ def _by_first_use(table: Array, count: int) -> Array:
     return number
 
 
-# The length of `columns` is known when a kernel is compiled, so that its innermost loop is unrolled.
+# The length of `columns` is known when a kernel is compiled, so that a row is one vector.
 @njit(cache=True)
 def _hand_out(table: Array, capacity: Array, scale: Array, nodal: Array, columns: tuple[int, ...]) -> Array:
     values = np.zeros((len(table), len(columns)))
     for cell in range(len(table)):
         for i in range(table.shape[1]):
             node = np.uint32(table[cell, i])
-            share = capacity[cell] * scale[node]
-            for k in range(len(columns)):
-                values[cell, k] += share * nodal[node, k]
+            add_row(values, cell, capacity[cell] * scale[node], nodal, node, columns)
     return values
 
 
@@ -101,9 +100,7 @@ def _collect(
     for cell in range(len(table)):
         for i in range(table.shape[1]):
             node = np.uint32(table[cell, i])
-            share = capacity[cell] * scale[node]
-            for k in range(len(columns)):
-                nodal[node, k] += share * values[cell, k]
+            add_row(nodal, node, capacity[cell] * scale[node], values, cell, columns)
 
 
 @njit(cache=True)

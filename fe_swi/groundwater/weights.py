@@ -9,6 +9,7 @@ import numpy as np
 from numba import njit
 
 from fe_swi.fem.operators import Array, Operator
+from fe_swi.fem.short_rows import add_row
 from fe_swi.groundwater.nodes import Nodes
 
 
@@ -31,7 +32,7 @@ class Weights:
 
     def interpolate(self, nodal: Array) -> Array:
         """Rows for nodes → their weighted mean at each particle."""
-        return _interpolate(self._index, self._weights, nodal, (0,) * nodal.shape[1])
+        return _interpolate(self._index, self._weights, np.ascontiguousarray(nodal), (0,) * nodal.shape[1])
 
     def gradient(self, nodal: Array, vectors: Array) -> Array:
         """The gradient, in each particle's coordinates, of its vector · `interpolate(nodal)`."""
@@ -40,7 +41,7 @@ class Weights:
     def spread(self, loads: Array) -> Array:
         """A row for each particle → the weighted sum that each cell receives."""
         nodal = np.zeros((self._nodes.count, loads.shape[1]))
-        _spread(self._index, self._weights, loads, nodal, (0,) * loads.shape[1])
+        _spread(self._index, self._weights, np.ascontiguousarray(loads), nodal, (0,) * loads.shape[1])
         return self._nodes.share(nodal)
 
     def linearised_spread(self, loads: Array) -> Operator:
@@ -120,8 +121,7 @@ def _interpolate(index: Array, weights: Array, nodal: Array, columns: tuple[int,
     values = np.zeros((len(index), len(columns)))
     for p in range(len(index)):
         for i in range(index.shape[1]):
-            for k in range(len(columns)):
-                values[p, k] += weights[p, i] * nodal[index[p, i], k]
+            add_row(values, p, weights[p, i], nodal, index[p, i], columns)
     return values
 
 
@@ -142,9 +142,7 @@ def _gradient(index: Array, slopes: Array, nodal: Array, vectors: Array, axes: t
 def _spread(index: Array, weights: Array, loads: Array, nodal: Array, columns: tuple[int, ...]) -> None:
     for p in range(len(index)):
         for i in range(index.shape[1]):
-            node, weight = index[p, i], weights[p, i]
-            for k in range(len(columns)):
-                nodal[node, k] += weight * loads[p, k]
+            add_row(nodal, index[p, i], weights[p, i], loads, p, columns)
 
 
 @njit(cache=True)
@@ -164,8 +162,8 @@ def _spread_tangent(
             node, weight, d_weight = index[p, i], weights[p, i], 0.0
             for a in range(len(axes)):
                 d_weight += slopes[p, i, a] * changes[p, len(columns) + a]
-            for k in range(len(columns)):
-                nodal[node, k] += weight * changes[p, k] + d_weight * loads[p, k]
+            add_row(nodal, node, weight, changes, p, columns)
+            add_row(nodal, node, d_weight, loads, p, columns)
     return nodal
 
 
@@ -183,8 +181,8 @@ def _spread_adjoint(
     for p in range(len(index)):
         for i in range(index.shape[1]):
             node, weight, by_weight = index[p, i], weights[p, i], 0.0
+            add_row(changes, p, weight, nodal, node, columns)
             for k in range(len(columns)):
-                changes[p, k] += weight * nodal[node, k]
                 by_weight += loads[p, k] * nodal[node, k]
             for a in range(len(axes)):
                 changes[p, len(columns) + a] += slopes[p, i, a] * by_weight
