@@ -11,7 +11,6 @@ import numpy as np
 from fe_swi._version import __version__
 from fe_swi.errors import SolverError
 from fe_swi.fem.operators import Array
-from fe_swi.fem.parallel import total
 from fe_swi.io import xdmf
 from fe_swi.io.gather import gather, gather_by_index
 from fe_swi.io.output import STORE, SUMMARY, atomic, on_first_rank
@@ -144,7 +143,7 @@ class ResultWriter:
             raise ValueError(f"{description} has {len(owned)} values for {self._domain.owned} owned cells.")
         if owned.ndim == 2 and self._domain.section:
             owned = np.insert(owned, 1, 0.0, axis=1)
-        if total(self._comm, not np.isfinite(owned).all()):
+        if self._comm.allreduce(not np.isfinite(owned).all()):
             self._not_finite.append(description)
         self._rota.add(self._store / file, owned)
 

@@ -6,7 +6,6 @@ import numpy as np
 from mpi4py import MPI
 
 from fe_swi.fem.operators import Array
-from fe_swi.fem.parallel import total
 from fe_swi.io.gather import gather
 from fe_swi.io.output import on_every_rank
 from fe_swi.io.store import save
@@ -27,7 +26,7 @@ class Rota:
         """Hands every rank's rows to the rank that holds least."""
         writer = int(self._loads.argmin())
         whole = gather(self._comm, owned, writer)
-        self._loads[writer] += total(self._comm, owned.size)
+        self._loads[writer] += self._comm.allreduce(owned.size)
         if writer == self._comm.rank:
             self._held[file] = whole
         if self._comm.size == 1 or self._loads.min() >= _BATCH:
