@@ -12,6 +12,7 @@ from fe_swi.fem.cholesky import Cholesky
 from fe_swi.fem.operators import Array
 
 type Strategy = Literal["auto", "direct", "multigrid", "jacobi"]
+type _Options = dict[str, str | float]
 
 #: Unknowns on one rank beyond which a factorisation costs more than it saves, and multigrid takes over.
 _DIRECT = 500_000
@@ -20,6 +21,10 @@ _INTERFACE = 5000
 #: The most right-hand sides that MUMPS takes through the factor together.
 _BLOCK = 128
 _TOLERANCE = 1e-13
+#: The threshold makes aggregates follow the strong couplings of flat cells and layered ground.
+_MULTIGRID: _Options = {"pc_type": "gamg", "pc_gamg_threshold": 0.02, "mg_levels_ksp_max_it": 1}
+#: Each solve starts from the best combination of up to ten earlier solutions.
+_WARM_START: _Options = {"ksp_guess_type": "fischer", "ksp_guess_fischer_model": "1,10"}
 _prefixes = (f"fe_swi_{n}_" for n in itertools.count())
 
 
@@ -46,10 +51,12 @@ class Solver:
         if self._cholesky:
             self._cholesky.factorise()
             return
-        options: dict[str, str | float]
+        options: _Options
         if strategy != "direct":
             options = {"ksp_type": "cg", "ksp_rtol": _TOLERANCE, "ksp_atol": 1e-300, "ksp_max_it": 5000}
-            options |= {"pc_type": "jacobi"} if strategy == "jacobi" else {"pc_type": "gamg", "pc_gamg_threshold": 0.02}
+            options |= {"pc_type": "jacobi"} if strategy == "jacobi" else _MULTIGRID
+            if strategy == "multigrid" and not many:
+                options |= _WARM_START
         else:
             options = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
             if many:
@@ -64,7 +71,7 @@ class Solver:
         else:
             PETSc.garbage_cleanup(matrix.comm)
 
-    def _set_up(self, options: dict[str, str | float]) -> None:
+    def _set_up(self, options: _Options) -> None:
         prefix = next(_prefixes)
         database = PETSc.Options(prefix)
         self._ksp.setOptionsPrefix(prefix)

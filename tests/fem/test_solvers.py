@@ -51,6 +51,19 @@ def test_a_solver_matches_the_dense_solution(size, degree, strategy, monkeypatch
     np.testing.assert_allclose(solver.solve(block[owned]), expected[owned] / 2, rtol=0, atol=tolerance)
 
 
+def test_a_solver_that_starts_from_earlier_solutions_is_not_misled_by_them():
+    random = np.random.default_rng(0)
+    whole = graph_matrix(random, 400, 3)
+    matrix, owned = distributed(whole, random)
+    solver, inverse = Solver(matrix, "a test", "multigrid"), np.linalg.inv(whole.toarray())
+    first, *others = random.standard_normal((13, 400))
+    settling = [first + 10.0**-k * other for k, other in enumerate(others, 5)]
+    for rhs in (0 * first, first, first, *settling, 0 * first, 1e-20 * others[0], 1e20 * others[1], others[2]):
+        expected = inverse @ rhs
+        tolerance = 1e-10 * np.abs(expected).max()
+        np.testing.assert_allclose(solver.solve(rhs[owned]), expected[owned], rtol=0, atol=tolerance)
+
+
 @pytest.mark.parametrize("fault", [-1.0, np.nan])
 @pytest.mark.parametrize("row", [0, 77, 199])
 def test_a_solver_refuses_a_matrix_that_is_not_positive_definite(row, fault):

@@ -8,10 +8,12 @@ import numpy as np
 import pytest
 from ert_sites import CELL_TYPES, line, site
 
+from fe_swi.fem import solvers
 from fe_swi.fem.checks import dot_test, taylor_test
 from fe_swi.mesh.layered import Stratum
 from fe_swi.resistivity import jacobian
 from fe_swi.resistivity.model import Ground, ResistivityModel
+from fe_swi.resistivity.survey import Survey
 
 GROUNDS = [Ground(below=0.05, refinement=0.35), Ground("insulating", (2, 4), beside=0.01)]
 
@@ -39,6 +41,15 @@ def test_a_beach_with_water_and_a_layer_that_pinches_out(dim, boundary):
     survey = line(np.interp(line().electrodes[:, 0], *beach[::2, ::2].T), remote=False)
     ground = Ground(boundary, water_level=-0.4, water_conductivity=4, refinement=0.35)
     assert_exact_derivative(ResistivityModel(site(dim, layers=layers), survey, ground))
+
+
+@pytest.mark.parametrize(("dim", "ground"), [(2, GROUNDS[0]), (2, GROUNDS[1]), (3, GROUNDS[1])])
+def test_multigrid_gives_the_readings_of_a_factorisation(dim, ground, monkeypatch):
+    domain, survey = site(dim), Survey(line().electrodes[::2], np.array([[0, 3, 1, 2], [1, 0, 2, 3]]))
+    fields = np.random.default_rng(0).normal(-3, 1, (2, domain.owned))
+    expected = list(map(ResistivityModel(domain, survey, ground).predict, fields))
+    monkeypatch.setattr(solvers, "_DIRECT", 0)
+    np.testing.assert_allclose(list(map(ResistivityModel(domain, survey, ground).predict, fields)), expected, rtol=1e-7)
 
 
 def test_a_jacobian_that_is_too_large_to_store(monkeypatch):
