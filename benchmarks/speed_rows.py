@@ -4,7 +4,7 @@ import json
 import shutil
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib.util import find_spec
@@ -101,7 +101,7 @@ def window(bench: Bench) -> Timings:
             theirs.append(replace(measure(["mf6"], model.folder)[0], accuracy=bench.window_error(model.last_salinity)))
     for name, timings in (("window", ours), (M, theirs)):
         if timings:
-            yield name, sorted(timings, key=lambda timing: timing.seconds)[len(timings) // 2]
+            yield name, _median(timings)
 
 
 def large_window(bench: Bench) -> Timings:
@@ -109,7 +109,10 @@ def large_window(bench: Bench) -> Timings:
 
 
 def two_ranks(bench: Bench) -> Timings:
-    yield "two ranks", bench.simulate_window(large=True, ranks=2)
+    """One rank and two take turns, and each is given its median of three."""
+    turns = [[bench.simulate_window(True, ranks) for ranks in (1, 2)] for _ in range(1 if bench.quick else 3)]
+    for name, timings in zip(("large window", "two ranks"), zip(*turns, strict=True), strict=True):
+        yield name, _median(timings)
 
 
 def sweeps(bench: Bench) -> Timings:
@@ -194,6 +197,10 @@ ROWS: dict[str, Callable[[Bench], Timings]] = {
     row.__name__.replace("_", "-"): row
     for row in (window, large_window, two_ranks, sweeps, admm, large_admm, delta, borkum)
 }
+
+
+def _median(timings: Sequence[Timing]) -> Timing:
+    return sorted(timings, key=lambda timing: timing.seconds)[len(timings) // 2]
 
 
 def _read(file: Path, column: str) -> tuple[Array, Array]:
