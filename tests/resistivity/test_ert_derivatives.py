@@ -22,7 +22,7 @@ def assert_exact_derivative(model):
     log_sigma, direction = np.random.default_rng(0).normal([[-3], [0]], 1, (2, model.domain.owned))
     _, derivative = model.linearise(log_sigma)
     assert dot_test(derivative, direction) < 1e-12
-    order = taylor_test(model.predict, log_sigma, direction, derivative.apply(direction), step=1e-3)
+    order = taylor_test(model.predict, log_sigma, direction, derivative.apply(direction), step=1e-2)
     assert order == pytest.approx(2, abs=0.05)
 
 
