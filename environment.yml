@@ -1,8 +1,8 @@
-# For platforms that have no DOLFINx wheel. This file has not been tested: see docs/install.md.
+# For platforms that have no DOLFINx wheel. docs/install.md says where it has been tested.
 #
 #   conda env create -f environment.yml
 #   conda activate fe-swi
-#   pip install --no-deps .
+#   pip install --no-deps --editable .
 name: fe-swi
 channels:
   - conda-forge
