@@ -10,6 +10,7 @@ import pytest
 from twins import DAY
 
 import fe_swi
+from fe_swi.study import unknowns
 
 STORED = Path(__file__).parent / "stored"
 #: A name, with its parameters where it is called. Those that may be left out end in "=".
@@ -59,6 +60,14 @@ def test_a_checkpoint_of_format_1_is_resumed(stored, no_report, caplog):
     result = fe_swi.invert(STORED / "case.toml", stored / "unfinished", method="wells", resume=True)
     assert "resuming after iteration 1" in caplog.text
     np.testing.assert_allclose(result.fits["samples"].predicted, [0.6, 0.1], atol=0.01)
+
+
+def test_a_checkpoint_of_format_1_keeps_the_meaning_of_its_unknowns(stored, no_report, monkeypatch):
+    blurs, blurred = [], unknowns.blurred
+    monkeypatch.setattr(unknowns, "blurred", lambda *given: blurs.append(given[-1]) or blurred(*given))
+    for folder in ("unfinished", "new"):
+        fe_swi.invert(STORED / "case.toml", stored / folder, method="wells", resume=True)
+    assert blurs == pytest.approx([0, 0.25])
 
 
 def test_a_study_without_case_files():

@@ -29,6 +29,10 @@ class Journal:
         #: One entry for each iteration of every stage.
         self.history: list[dict[str, Any]] = self._values["history"]
 
+    def constant(self, name: str, value: float) -> float:
+        """A number that gives the unknowns their meaning. A resumed inversion keeps the one that it began with."""
+        return float(self._values.setdefault(name, value))
+
     def restore(self, stage: str, state: Any) -> None:
         """Set the state to what was last recorded for this stage, if anything was."""
         for field in fields(state):

@@ -32,6 +32,19 @@ def white_noise(domain: Domain, seed: int, rows: int) -> Array:
     return np.array([random.standard_normal(count)[domain.original_index] for _ in range(rows)])
 
 
+def blurred(domain: Domain, field: Array, length: float) -> Array:
+    """The field as cells of this half-width would show it, within each layer. Larger cells leave it as it is."""
+    grid = domain.grid
+    own = np.square(grid.arms).sum(axis=2)
+    conductance = np.maximum(length**2 - own, 1e-12 * own) * _within_layers(domain, np.eye(grid.dim))
+    return TwoPoint(grid, conductance, "the blur", None, grid.volumes, "jacobi").inverse(grid.volumes * field)
+
+
+def _within_layers(domain: Domain, tensor: Array) -> Array:
+    grid, layer = domain.grid, domain.cell_layer
+    return two_point(grid, tensor) * np.where(layer[grid.neighbours] == layer[: grid.cells, None], 1.0, 1e-12)
+
+
 class SmoothPrior:
     """Fields of about unit deviation, which are independent from one layer to the next.
 
@@ -41,8 +54,7 @@ class SmoothPrior:
 
     def __init__(self, domain: Domain, lengths: tuple[float, float], kind: Literal["matern", "gradient"] = "matern"):
         grid, layer = domain.grid, domain.cell_layer
-        conductance = two_point(grid, np.diag([*[lengths[0] ** 2] * (grid.dim - 1), lengths[1] ** 2]))
-        conductance = np.where(layer[grid.neighbours] == layer[: grid.cells, None], conductance, 1e-12 * conductance)
+        conductance = _within_layers(domain, np.diag([*[lengths[0] ** 2] * (grid.dim - 1), lengths[1] ** 2]))
         shifts, weights = ([0.0], [1.0]) if kind == "matern" else _inverse_root(conductance, domain)
         solvers = [TwoPoint(grid, conductance, "the prior", None, (1 + s) * grid.volumes).inverse for s in shifts]
         self._smooth = Operator.symmetric(lambda x: np.dot(weights, [inverse(x) for inverse in solvers]))

@@ -17,7 +17,7 @@ from fe_swi.io.output import CHECKPOINT, atomic, on_first_rank
 if TYPE_CHECKING:
     from fe_swi.mesh.domain import Domain
 
-FORMAT = 1
+FORMAT = 2
 _START_AGAIN = "Start again with --overwrite instead of --resume"
 
 
@@ -78,6 +78,8 @@ class Checkpoint:
                 f"{self.file}: the case has changed since this checkpoint was saved. {_START_AGAIN}, "
                 "or restore the case, its data and the options."
             )
+        if header["format"] == 1:  # its unknowns are departures from a first guess whose fronts were not blurred
+            header["others"]["blur"] = 0.0
         return arrays, header["others"]
 
 

@@ -23,7 +23,7 @@ from fe_swi.study.data import Ert
 from fe_swi.study.epochs import Epochs
 from fe_swi.study.outcome import Outcome, misfit_of
 from fe_swi.study.uncertainty import Uncertainty, assess, number_deviations, posterior_of
-from fe_swi.study.unknowns import Unknowns, impossible
+from fe_swi.study.unknowns import BLUR, Unknowns, impossible
 
 METHODS: dict[str, Callable[[Problem, Journal], Solution]] = {
     "admm": admm,
@@ -85,7 +85,8 @@ def estimate(
     for each in model.data:
         each.measured()
     varied = replace(options, estimate=()) if method == "ert" else options
-    unknowns = Unknowns(model, cell_values(model.domain, grid, first_guess, "first guess"), varied)
+    guess = cell_values(model.domain, grid, first_guess, "first guess")
+    unknowns = Unknowns(model, guess, varied, journal.constant("blur", BLUR))
     epochs = Epochs(model.surveys, model.survey_times)
     solution = METHODS[method](_problem(model, unknowns, epochs, options), journal)
 

@@ -14,7 +14,7 @@ from fe_swi.groundwater.boundaries import Inflow
 from fe_swi.groundwater.model import Groundwater
 from fe_swi.inversion.bounded import Bounded
 from fe_swi.inversion.methods import rows
-from fe_swi.inversion.priors import SmoothPrior, default_lengths
+from fe_swi.inversion.priors import SmoothPrior, blurred, default_lengths
 from fe_swi.inversion.problem import Options
 from fe_swi.petrophysics import Archie, Petrophysics
 from fe_swi.study.coupled import ROCK, ROCK_BY_LAYER, CoupledModel
@@ -22,6 +22,8 @@ from fe_swi.study.coupled import ROCK, ROCK_BY_LAYER, CoupledModel
 ESTIMABLE = ("initial", "permeability", "layer_permeability", "inflow", "pumping", "archie")
 #: The prior deviation of the initial salinity's logit.
 DEVIATION = 2.0
+#: A front in the first guess moves as if blurred over this share of the prior's shorter length.
+BLUR = 0.25
 #: As shares of `archie_deviation`: the exponent acts through a logarithm, and the sea is well known.
 _ROCK_SHARES = {"cementation": 0.5, "sea_conductivity": 0.1}
 
@@ -29,12 +31,13 @@ _ROCK_SHARES = {"cementation": 0.5, "sea_conductivity": 0.1}
 class Unknowns:
     """z has a row for each field, and one more whose first cells hold all the single numbers."""
 
-    def __init__(self, model: CoupledModel, first_guess: Array, options: Options) -> None:
+    def __init__(self, model: CoupledModel, first_guess: Array, options: Options, blur: float = BLUR) -> None:
         domain, wanted = model.domain, set(options.estimate)
         self._domain, self.first_guess, self._options = domain, first_guess, options
         lengths = options.lengths or default_lengths(domain)
         self.prior = SmoothPrior(domain, lengths, options.prior)
-        self._salinity = Bounded(first_guess, self.prior.surroundings(first_guess))
+        soft = blurred(domain, first_guess, blur * min(lengths))
+        self._salinity = Bounded(first_guess, self.prior.surroundings(first_guess), soft)
         self._fields = [name for name in ("initial", "permeability") if name in wanted]
 
         #: The prior deviations of the single numbers, which are all logarithms of factors.

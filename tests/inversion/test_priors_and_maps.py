@@ -7,7 +7,7 @@ from fe_swi.fem.checks import dot_test, taylor_test
 from fe_swi.fem.variation import Tracked, Variation, jacobian
 from fe_swi.inversion.bounded import Bounded
 from fe_swi.inversion.misfit import Misfit, robust_weights
-from fe_swi.inversion.priors import SmoothPrior, default_lengths, white_noise
+from fe_swi.inversion.priors import SmoothPrior, blurred, default_lengths, white_noise
 from fe_swi.mesh.layered import Stratum, layered_mesh
 from fe_swi.petrophysics import Archie, salinity_of
 
@@ -51,6 +51,30 @@ def test_correlations_along_a_line_are_the_matern_functions(kind, exact):
     np.testing.assert_allclose(covariance / covariance[middle], exact(np.abs(x - x[middle]) / 5), atol=0.02)
 
 
+@pytest.mark.parametrize("cells", ["hexahedra", "tetrahedra"])
+def test_a_blur_keeps_each_layers_salt_and_spares_large_cells(cells):
+    domain = layered_mesh([24], [1.5, 1], LAYERS, cells=cells)
+    field = np.random.default_rng(0).uniform(size=domain.owned)
+    np.testing.assert_allclose(blurred(domain, field, 0.1), field, atol=1e-9)
+    soft = blurred(domain, field, 2.0)
+    assert field.min() < soft.min() and soft.max() < field.max() and soft.std() < field.std() / 2
+    salt = [np.bincount(domain.cell_layer, domain.grid.volumes * x) for x in (soft, field)]
+    np.testing.assert_allclose(*salt, rtol=1e-9)
+
+
+def test_a_sharp_front_moves_about_as_far_on_fine_cells_as_on_coarse_ones():
+    def salt_at_the_front(thickness, blur):
+        """What a departure adds within a metre of a front that coarse cells show as half salty."""
+        domain = layered_mesh([4], [4, thickness], [Stratum("sand", 0, -12)])
+        z = domain.grid.centres[:, 1]
+        guess = np.clip(0.5 - (z + 6.5) / thickness, 0, 1)
+        bounded = Bounded(guess, SmoothPrior(domain, (4, 2)).surroundings(guess), blurred(domain, guess, blur))
+        return thickness * (bounded(Tracked(np.ones(len(z)))).value - guess)[np.abs(z + 6.5) < 1.5].sum()
+
+    coarse = salt_at_the_front(1.0, 0.5)
+    assert salt_at_the_front(0.125, 0.0) < 0.7 * coarse < salt_at_the_front(0.125, 0.5) < 1.6 * coarse
+
+
 def test_default_lengths_scale_with_the_aquifer():
     small, large = (layered_mesh([24 * s, 8 * s], [4 * s, 4 * s, 3], LAYERS) for s in (1, 100))
     assert np.divide(default_lengths(large), default_lengths(small)) == pytest.approx([100, 1])
@@ -58,7 +82,7 @@ def test_default_lengths_scale_with_the_aquifer():
 
 def test_a_bounded_fraction_starts_at_its_guess_and_can_leave_either_end():
     guess = np.clip(0.5 + RANDOM[0], 0, 1)
-    bounded = Bounded(guess, np.clip(0.5 + RANDOM[1], 0, 1))
+    bounded = Bounded(guess, np.clip(0.5 + RANDOM[1], 0, 1), np.clip(guess + RANDOM[3] / 10, 0, 1))
     low, still, high = (bounded(Tracked(np.full(200, x))).value for x in (-30.0, 0.0, 30.0))
     np.testing.assert_allclose(still, guess, atol=2e-3)
     assert 0 <= low.min() <= low.max() < 1e-4 and 1 - 1e-4 < high.min() <= high.max() <= 1
