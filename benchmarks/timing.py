@@ -2,6 +2,7 @@
 
 import os
 import resource
+import shutil
 import subprocess
 import sys
 import threading
@@ -54,10 +55,9 @@ def measure(command: Sequence[object], folder: Path | None = None) -> tuple[Timi
 
 
 def run_product(command: str, case: Path, out: Path, *options: str, ranks: int = 1) -> Timing:
-    """Time `fe-swi COMMAND CASE -o OUT`, as a user starts it."""
-    return measure(
-        [sys.executable, "-m", "fe_swi", "--ranks", ranks, command, case, "-o", out, "--overwrite", *options]
-    )[0]
+    """Time `fe-swi COMMAND CASE -o OUT`, as a user starts it. Clearing the last run's output is not timed."""
+    shutil.rmtree(out, ignore_errors=True)
+    return measure([sys.executable, "-m", "fe_swi", "--ranks", ranks, command, case, "-o", out, *options])[0]
 
 
 def _children_cpu() -> float:
