@@ -4,6 +4,7 @@ import argparse
 import sys
 import tempfile
 from pathlib import Path
+from statistics import median
 
 from scaling_model import Cost, Model
 from speed_table import markdown
@@ -30,7 +31,7 @@ def run(case: Path, settings: list[str], ranks: int = 1) -> tuple[Cost, float]:
 
 
 def study(case: Path, solver: str, edges: list[float]) -> Model:
-    """Print one solver's measurements, and fit them. Two ranks are tried on the finest mesh."""
+    """Print one solver's measurements, and fit them. On the finest mesh, one rank and two take three turns."""
     cells, costs, rows = [], [], []
     for edge in (_COARSEST, *sorted(edges, reverse=True)):
         settings = [cell_size([edge] * 3), f"numerics.solver={solver}", f"time.duration={3 * _STEPS} day"]
@@ -39,12 +40,11 @@ def study(case: Path, solver: str, edges: list[float]) -> Model:
         costs.append(cost)
         rows.append([f"{cells[-1]:,}", *_figures(cost), f"{checked['memory_gb']['simulate']:.1f}"])
     shared, shared_clock = run(case, settings, ranks=2)
+    gain = median([clock / shared_clock, *(run(case, settings)[1] / run(case, settings, 2)[1] for _ in range(2))])
     print(f"\n## The {solver} solver, measured in seconds of CPU\n")
     print(markdown(("Cells", "Step, s", "Set-up, s", "Peak GB", "`check`'s GB"), rows))
-    print(
-        f"\nTwo ranks take a step {clock / shared_clock:.2f} times as fast, and {shared.gigabytes:.2f} GB.", flush=True
-    )
-    return Model.fit(cells, costs, clock / shared_clock / 2)
+    print(f"\nTwo ranks take a step {gain:.2f} times as fast, and {shared.gigabytes:.2f} GB.", flush=True)
+    return Model.fit(cells, costs, gain / 2)
 
 
 def _figures(cost: Cost) -> list[str]:
