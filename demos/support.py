@@ -14,7 +14,7 @@ import fe_swi
 from fe_swi.errors import InputError
 from fe_swi.io.output import on_first_rank
 from fe_swi.io.tables import write_table
-from fe_swi.launch import guarded
+from fe_swi.launch import guarded, printing
 
 CASES = Path(fe_swi.__file__).parent / "cases"
 #: For studies with many inversions: a quarter of the paper's cells. They are too wide to serve as its electrodes.
@@ -106,8 +106,9 @@ def print_table(header: Sequence[str], *rows: Sequence[str | float]) -> None:
     lines = [[cell if isinstance(cell, str) else f"{cell:.3g}" for cell in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     if MPI.COMM_WORLD.rank == 0:
-        for line in lines:
-            print("   ".join(map(str.ljust, line, widths)).rstrip(), flush=True)
+        with printing():
+            for line in lines:
+                print("   ".join(map(str.ljust, line, widths)).rstrip())
 
 
 def run_script(main: Callable[..., None]) -> None:

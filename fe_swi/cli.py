@@ -13,7 +13,7 @@ from mpi4py import MPI
 
 import fe_swi
 from fe_swi.errors import InputError
-from fe_swi.launch import guarded, relaunch
+from fe_swi.launch import guarded, printing, relaunch
 
 if TYPE_CHECKING:
     from fe_swi.io.results import Result
@@ -23,7 +23,8 @@ _METHODS = ("admm", "joint", "coupled", "soft", "cross-gradient", "wells", "ert"
 
 def _say(text: str) -> None:
     if MPI.COMM_WORLD.rank == 0:
-        print(text, flush=True)
+        with printing():
+            print(text)
 
 
 def _demo(args: argparse.Namespace) -> None:
@@ -63,6 +64,12 @@ def _forecast(args: argparse.Namespace) -> None:
     _announce(fe_swi.forecast(args.result, args.case, args.out, settings=args.set, overwrite=args.overwrite))
 
 
+def _report(args: argparse.Namespace) -> None:
+    from fe_swi.commands import report
+
+    _announce(report(args.result, truth=args.truth))
+
+
 def _announce(result: "Result") -> None:
     folder = result.folder
     _say(f"Wrote {folder}. Open {folder / 'report.html'} in a browser, or {folder / 'fields.xdmf'} in ParaView.")
@@ -74,7 +81,8 @@ def _probe(args: argparse.Namespace) -> None:
 
     columns = probe_table(fe_swi.Result.load(args.result), args.points, args.field, args.time)
     if MPI.COMM_WORLD.rank == 0:
-        write_table(sys.stdout, columns)
+        with printing():
+            write_table(sys.stdout, columns)
 
 
 def _convert(args: argparse.Namespace) -> None:
@@ -128,6 +136,8 @@ def _parser() -> argparse.ArgumentParser:
     invert.add_argument("--method", choices=_METHODS, default=_METHODS[0], help="default: %(default)s")
     invert.add_argument("--resume", action="store_true", help="go on from the checkpoint in the folder")
     command(_forecast, "run a case onward from the last state of a result", "result", "case", out="FOLDER")
+    report = command(_report, "draw a result's figures and report again", "result")
+    report.add_argument("--truth", type=Path, metavar="RESULT", help="a simulation to show beside an estimate")
     probe = command(_probe, "print a result's field at the points of a table", "result", "points")
     probe.add_argument(
         "--field",

@@ -7,13 +7,14 @@ petrophysical law from the case's own. Bad input raises `InputError` before any 
 import logging
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from shlex import quote
 from typing import Any
 
 from mpi4py import MPI
 
 from fe_swi.errors import InputError
 from fe_swi.io.case import load_case
-from fe_swi.io.output import atomic, claim_file, claim_folder, on_first_rank
+from fe_swi.io.output import CHECKPOINT, atomic, claim_file, claim_folder, is_spent, on_first_rank, put_in_place
 from fe_swi.io.results import Result
 from fe_swi.petrophysics import Archie, Petrophysics
 from fe_swi.report import write_report
@@ -42,8 +43,8 @@ def simulate(
         raise InputError(f"noise: the seed must be 0 or more, not {noise}")
     with session() as run:
         site = Site(load_case(case, settings, purpose="simulate" if noise is None else "noise"), rock=rock)
-        claim = claim_folder(out, inputs=site.case.inputs, overwrite=overwrite, resume=False, comm=site.comm)
-        return _finish(simulation.simulate(site, claim, noise), run)
+        with claim_folder(out, inputs=site.case.inputs, overwrite=overwrite, resume=False, comm=site.comm) as claim:
+            return _finish(simulation.simulate(site, claim, noise), run)
 
 
 def invert(
@@ -63,9 +64,9 @@ def invert(
     with session() as run:
         site = Site(load_case(case, settings, purpose="invert"), rock=rock)
         inverting.require_method(site, method)
-        claim = claim_folder(out, inputs=site.case.inputs, overwrite=overwrite, resume=resume, comm=site.comm)
-        recorder, checkpoint = inverting.invert(site, claim, method, resume)
-        result = _finish(recorder, run, truth)
+        with claim_folder(out, inputs=site.case.inputs, overwrite=overwrite, resume=resume, comm=site.comm) as claim:
+            recorder, checkpoint = inverting.invert(site, claim, method, resume, run)
+            result = _finish(recorder, run, truth)
         checkpoint.remove()
         return result
 
@@ -86,8 +87,24 @@ def forecast(
         earlier = result if isinstance(result, Result) else Result.load(result)
         site = forecasting.onward_site(earlier, load_case(case, settings, purpose="forecast"), MPI.COMM_WORLD, rock)
         inputs = [*site.case.inputs, earlier.folder]
-        claim = claim_folder(out, inputs=inputs, overwrite=overwrite, resume=False, comm=site.comm)
-        return _finish(forecasting.forecast(earlier, site, claim), run)
+        with claim_folder(out, inputs=inputs, overwrite=overwrite, resume=False, comm=site.comm) as claim:
+            return _finish(forecasting.forecast(earlier, site, claim), run)
+
+
+def report(folder: Path | str, *, truth: Path | str | None = None) -> Result:
+    """Draw a result's figures and report, again or for the first time. That finishes a run whose report failed."""
+    comm, folder = MPI.COMM_WORLD, Path(folder)
+    on_first_rank(comm, folder, lambda: put_in_place(folder))
+    result, known = Result.load(folder), None if truth is None else Result.load(truth)
+
+    def draw() -> None:
+        write_report(result, known)
+        if is_spent(folder):
+            (folder / CHECKPOINT).unlink()
+
+    comm.barrier()  # every rank has read the folder
+    on_first_rank(comm, folder, draw)
+    return result
 
 
 def check(case: Path | str, *, settings: Settings = ()) -> dict[str, Any]:
@@ -151,7 +168,14 @@ def convert(
 
 def _finish(recorder: Recorder, run: Session, truth: Result | None = None) -> Result:
     result = recorder.finish(run)
-    on_first_rank(recorder.site.comm, result.folder, lambda: write_report(result, truth))
     for sentence in result.summary.get("verdict", []):
         log.info(sentence)
+    safe = f"The result is safe, and lacks only its report. For that, run: fe-swi report {quote(str(result.folder))}"
+    try:
+        on_first_rank(recorder.site.comm, result.folder, lambda: write_report(result, truth))
+    except InputError as error:
+        raise InputError(*error.problems, safe) from None
+    except BaseException as error:
+        error.add_note(safe)
+        raise
     return result

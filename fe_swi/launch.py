@@ -13,6 +13,7 @@ from pathlib import Path
 from mpi4py import MPI
 
 from fe_swi.errors import InputError, SolverError
+from fe_swi.io.output import refusal
 
 #: Seconds that a failed rank waits to learn whether all the others have failed too.
 _PATIENCE = 5.0
@@ -25,6 +26,24 @@ def relaunch(ranks: int, arguments: Sequence[str]) -> None:
         raise InputError("--ranks: no mpiexec was found beside Python or on the PATH; install MPI, or leave it out")
     MPI.Finalize()
     os.execv(mpiexec, [mpiexec, "-n", str(ranks), sys.executable, "-m", "fe_swi", *arguments])
+
+
+@contextmanager
+def printing() -> Iterator[None]:
+    """For a block that writes on standard output, which may be a file on a full disk."""
+    try:
+        yield
+        sys.stdout.flush()
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        _discard_output()
+        raise InputError(refusal("standard output", error)) from None
+
+
+def _discard_output() -> None:
+    """Python would try again at exit to write what is left."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 class _Messages(logging.Formatter):
@@ -69,15 +88,23 @@ def _attempt(command: Callable[[], int | None]) -> tuple[int, str]:
         return 2, "\n".join(f"error: {problem}" for problem in error.problems)
     except SolverError as error:
         return 1, f"error: {error}"
-    except MemoryError:
-        return 1, "error: out of memory. `fe-swi check` estimates the need; numerics.memory lowers it"
+    except MemoryError as error:
+        return 1, "error: out of memory. " + (
+            _notes(error) or "`fe-swi check` estimates the need; numerics.memory lowers it"
+        )
     except BrokenPipeError:  # the reader of our output has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard_output()
         return 0, ""
     except (Exception, KeyboardInterrupt) as error:
         if _interrupted(error):
-            return 130, "interrupted. An inversion goes on from its last iteration with --resume"
+            return 130, "interrupted. " + (
+                _notes(error) or "An inversion goes on from its last iteration with --resume"
+            )
         return 1, traceback.format_exc()
+
+
+def _notes(error: BaseException) -> str:
+    return " ".join(getattr(error, "__notes__", ()))
 
 
 def _interrupted(error: BaseException | None) -> bool:

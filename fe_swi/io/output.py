@@ -1,6 +1,7 @@
 """Where a run may write, and how it writes so that nothing is lost."""
 
 import errno
+import hashlib
 import os
 import re
 import shutil
@@ -8,6 +9,7 @@ import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Self
 
 from mpi4py import MPI
 
@@ -22,29 +24,87 @@ FIGURES = ("salinity", "salinity-3d", "convergence", "fit", "uncertainty", "resi
 
 _OWN_FILES = {SUMMARY, STORE, XDMF, CHECKPOINT, REPORT, *(f"{name}.png" for name in FIGURES)}
 _PREDICTED_TABLE = re.compile(r"(ert-\d+|samples|heads)\.csv")
+#: A result is written in the first of these folders, which takes the second name once all of it is on the disk.
+_DRAFT, _READY = ".fe-swi-draft", ".fe-swi-ready"
+_PARTIAL = ".partial-"
+#: In the store: the digest of the checkpoint that led to the result.
+_SPENT = "checkpoint.sha256"
 
 
 class Claim:
-    """A folder that a run may fill. Whatever it holds stays until `clear`, so input that fails late costs nothing."""
+    """A folder that a run may fill. The run writes in `draft`, and what the folder holds stays until `commit`.
 
-    def __init__(self, folder: Path, earlier: Sequence[Path], comm: MPI.Comm) -> None:
-        self.folder, self._earlier, self._comm = folder, earlier, comm
+    As a context, it removes the draft of a run that fails.
+    """
 
-    def clear(self) -> None:
-        """Removes the earlier run's files, the first time that it is called. Collective."""
-        earlier, self._earlier = self._earlier, ()
-        if earlier:
-            on_first_rank(self._comm, self.folder, lambda: _remove(earlier))
+    def __init__(self, folder: Path, stale_checkpoint: bool, comm: MPI.Comm) -> None:
+        self.folder, self.draft = folder, folder / _DRAFT
+        self._stale_checkpoint, self._comm = stale_checkpoint, comm
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        if self._comm.rank == 0:
+            shutil.rmtree(self.draft, ignore_errors=True)
+
+    def commit(self) -> None:
+        """Puts the finished draft in place of the earlier run's files. Collective."""
+        on_first_rank(self._comm, self.folder, self._commit)
+
+    def _commit(self) -> None:
+        checkpoint = self.folder / CHECKPOINT
+        if checkpoint.exists():
+            (self.draft / STORE / _SPENT).write_text(_digest(checkpoint))
+        if (self.folder / SUMMARY).exists():
+            for file in filter(Path.is_file, self.draft.rglob("*")):
+                _sync(file)
+        self.draft.rename(self.folder / _READY)
+        put_in_place(self.folder)
+        if self._stale_checkpoint:
+            checkpoint.unlink(missing_ok=True)
+
+
+def put_in_place(folder: Path) -> None:
+    """Replaces the earlier result by one that is ready, if there is one. Called again, it goes on where it stopped.
+
+    The summary is the first to go and the last to come, so it never stands beside another run's fields.
+    """
+    if not is_waiting(folder):
+        return
+    ready = folder / _READY
+    if (ready / STORE).exists():
+        for path in sorted(_earlier(folder), key=_summary_to_store):
+            if path.is_dir() and not path.is_symlink():
+                shutil.rmtree(path)
+            elif path.name != CHECKPOINT:
+                path.unlink()
+    for path in sorted(ready.iterdir(), key=_summary_to_store, reverse=True):
+        path.replace(folder / path.name)
+    ready.rmdir()
+
+
+def is_waiting(folder: Path) -> bool:
+    """Whether a finished result has yet to be put in place."""
+    return (folder / _READY).is_dir()
+
+
+def is_spent(folder: Path) -> bool:
+    """Whether the folder's checkpoint led to its result, and is not that of a later inversion."""
+    try:
+        return (folder / STORE / _SPENT).read_text() == _digest(folder / CHECKPOINT)
+    except OSError:
+        return False
 
 
 def claim_folder(folder: Path | str, *, inputs: Sequence[Path], overwrite: bool, resume: bool, comm: MPI.Comm) -> Claim:
     """Makes the folder for a run, or refuses it. Collective.
 
     Files with names that no run writes are left alone, and an input is never replaced. `overwrite` gives up an
-    earlier result; `resume` keeps its checkpoint.
+    earlier result, once the new one is finished; `resume` keeps its checkpoint.
     """
-    earlier = on_first_rank(comm, folder, lambda: _claim_folder(Path(folder), inputs, overwrite, resume))
-    return Claim(Path(folder), earlier, comm)
+    checkpoint = on_first_rank(comm, folder, lambda: _claim_folder(Path(folder), inputs, overwrite, resume))
+    return Claim(Path(folder), checkpoint and not resume, comm)
 
 
 def claim_file(file: Path | str, *, inputs: Sequence[Path], overwrite: bool, comm: MPI.Comm) -> None:
@@ -62,9 +122,9 @@ def on_first_rank[T](comm: MPI.Comm, path: Path | str, action: Callable[[], T]) 
 
 def on_every_rank(comm: MPI.Comm, path: Path | str, action: Callable[[], None]) -> None:
     """Runs each rank's own action that writes under `path`. If any is refused, all raise the first refusal."""
-    for refusal in comm.allgather(_outcome(path, action)):
-        if refusal is not None:
-            raise refusal
+    for refused in comm.allgather(_outcome(path, action)):
+        if refused is not None:
+            raise refused
 
 
 def _outcome[T](path: Path | str, action: Callable[[], T]) -> T | InputError:
@@ -81,62 +141,92 @@ def writing(path: Path | str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT):
-            raise InputError(f"{path}: the disk is full. Free some space, or write somewhere else.") from None
-        raise InputError(f"{path}: cannot write here: {error.strerror or error}. Choose another place.") from None
+        raise InputError(refusal(destination(path), error)) from None
+
+
+def refusal(place: Path | str, error: OSError) -> str:
+    """Why the system did not write there, and what to do."""
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return f"{place}: the disk is full. Free some space, or write somewhere else."
+    if error.errno == errno.EFBIG:
+        return f"{place}: a file is too large for this disk, or for `ulimit -f`. Raise that, or write somewhere else."
+    return f"{place}: cannot write here: {error.strerror or error}. Choose another place."
+
+
+def destination(path: Path | str) -> Path:
+    """Where a file that is being written will end up, which is the name for messages."""
+    return Path(*(part.removeprefix(_PARTIAL) for part in Path(path).parts if part not in (_DRAFT, _READY)))
 
 
 @contextmanager
 def atomic(file: Path | str) -> Iterator[Path]:
     """A temporary path with the same suffix, which replaces the file only once the block has written all of it."""
     file = Path(file)
-    partial = file.with_name(f".partial-{file.name}")
+    partial = file.with_name(_PARTIAL + file.name)
     with writing(file):
         try:
             yield partial
-            with partial.open("rb+") as written:
-                os.fsync(written.fileno())
+            _sync(partial)
             partial.replace(file)
         finally:
             with suppress(OSError):
                 partial.unlink()
 
 
-def _claim_folder(folder: Path, inputs: Sequence[Path], overwrite: bool, resume: bool) -> list[Path]:
-    """The files of an earlier run, in an order that is safe to remove them in."""
+def _sync(file: Path) -> None:
+    with file.open("rb+") as written:
+        os.fsync(written.fileno())
+
+
+def _digest(file: Path) -> str:
+    with file.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def _claim_folder(folder: Path, inputs: Sequence[Path], overwrite: bool, resume: bool) -> bool:
+    """Returns whether the folder holds a checkpoint."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: this is a file, and a run writes a folder. Choose another name.")
     folder.mkdir(parents=True, exist_ok=True)
     tempfile.TemporaryFile(dir=folder).close()
-    taken = sorted(p for p in folder.iterdir() if p.name in _OWN_FILES or _PREDICTED_TABLE.fullmatch(p.name))
-    _protect(inputs, taken, "Choose another folder for the output.")
+    put_in_place(folder)
+    taken = _taken(folder)
+    _protect(inputs, [*taken, folder / _DRAFT], "Choose another folder for the output.")
     if (folder / SUMMARY).exists() and any(_same(folder, source) for source in inputs):
         raise InputError(f"{folder}: this result is an input of the run. Choose another folder for the output.")
+    if folders := [p.name for p in taken if p.is_dir() and not p.is_symlink() and p.name != STORE]:
+        raise InputError(f"{folder}: {folders[0]} is a folder, and a run writes a file of that name. Rename it.")
 
-    # The store lists the tables that an earlier run predicted; any other table is the user's own.
-    begun = (folder / STORE).is_dir()
-    earlier = [p for p in taken if p.name in _OWN_FILES or (folder / STORE / f"fit-{p.stem}.npz").exists()]
+    begun, checkpoint = (folder / STORE).is_dir(), (folder / CHECKPOINT).exists()
     if not overwrite:
-        # The checkpoint outlives the summary until the report, too, is written.
-        if begun and (folder / SUMMARY).exists() and not (folder / CHECKPOINT).exists():
+        # A checkpoint stands beside a summary until its report is written, or while it is to replace that result.
+        if begun and (folder / SUMMARY).exists() and not checkpoint:
             raise InputError(f"{folder}: this folder holds a finished result. Choose another, or add --overwrite.")
-        if (folder / CHECKPOINT).exists() and not resume:
+        if checkpoint and not resume:
             raise InputError(
                 f"{folder}: this folder holds an unfinished inversion. "
                 "Add --resume to continue it, or --overwrite to start again."
             )
-        if others := [p.name for p in taken if p.name != CHECKPOINT and not (begun and p in earlier)]:
+        earlier = _earlier(folder) if begun else []
+        if others := [p.name for p in taken if p.name != CHECKPOINT and p not in earlier]:
             raise InputError(f"{folder}: a run may replace {', '.join(others)}. Choose another, or add --overwrite.")
-    kept = [folder / CHECKPOINT] if resume else []
-    return sorted((p for p in earlier if p not in kept), key=lambda p: (p.name != SUMMARY, p.name == STORE))
+    if (folder / _DRAFT).exists():  # of a run that was killed
+        shutil.rmtree(folder / _DRAFT)
+    return checkpoint
 
 
-def _remove(paths: Sequence[Path]) -> None:
-    for path in paths:
-        if path.name == STORE and not path.is_symlink():
-            shutil.rmtree(path)
-        else:
-            path.unlink(missing_ok=True)
+def _taken(folder: Path) -> list[Path]:
+    """What has a name that a run may write."""
+    return sorted(p for p in folder.iterdir() if p.name in _OWN_FILES or _PREDICTED_TABLE.fullmatch(p.name))
+
+
+def _earlier(folder: Path) -> list[Path]:
+    """An earlier run's files. Its store lists the tables that it predicted; any other table is the user's own."""
+    return [p for p in _taken(folder) if p.name in _OWN_FILES or (folder / STORE / f"fit-{p.stem}.npz").exists()]
+
+
+def _summary_to_store(path: Path) -> tuple[bool, bool]:
+    return path.name != SUMMARY, path.name == STORE
 
 
 def _claim_file(file: Path, inputs: Sequence[Path], overwrite: bool) -> None:

@@ -35,7 +35,9 @@ class Result:
 
     @classmethod
     def load(cls, folder: Path | str) -> "Result":
-        return cls(Store(Path(folder)))
+        store = Store(Path(folder))
+        store.warn_if_outdated()
+        return cls(store)
 
     @property
     def fields(self) -> list[str]:

@@ -1,6 +1,7 @@
 """The layout of a result's exact store: NumPy files, and an index that lists them."""
 
 import json
+import logging
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,7 +12,9 @@ import numpy as np
 
 from fe_swi.errors import InputError
 from fe_swi.fem.operators import Array
-from fe_swi.io.output import CHECKPOINT, STORE, SUMMARY
+from fe_swi.io.output import CHECKPOINT, STORE, SUMMARY, is_spent, is_waiting
+
+log = logging.getLogger("fe_swi")
 
 FORMAT = 1
 INDEX = "index.json"
@@ -56,6 +59,10 @@ class Store:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         if not (folder / SUMMARY).is_file():
+            if is_waiting(folder):
+                raise InputError(
+                    f"{folder}: the run stopped as it put its result in place. Run: fe-swi report {folder}"
+                )
             cause = "there is no finished result here" if folder.is_dir() else "there is no such folder"
             if (folder / CHECKPOINT).exists():
                 raise InputError(f"{folder}: {cause}, only a checkpoint. Finish the inversion with --resume.")
@@ -83,6 +90,14 @@ class Store:
             self._fits: dict[str, FitKind] = index["fits"]
         except KeyError:
             raise _damaged(folder / STORE / INDEX) from None
+
+    def warn_if_outdated(self) -> None:
+        """An inversion that is to replace a result leaves it in place until the end."""
+        if (self.folder / CHECKPOINT).exists() and not is_spent(self.folder):
+            log.warning(
+                f"{self.folder} holds an unfinished inversion, and this is the result from before it. "
+                "To finish the inversion, use --resume."
+            )
 
     @cached_property
     def points(self) -> Array:

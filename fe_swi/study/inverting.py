@@ -18,7 +18,7 @@ from fe_swi.study.estimate import METHODS, Estimate, estimate, require_data
 from fe_swi.study.imaging import image
 from fe_swi.study.outcome import Outcome
 from fe_swi.study.parameters import record_parameters
-from fe_swi.study.recording import Recorder
+from fe_swi.study.recording import Recorder, Session
 from fe_swi.study.site import Site
 from fe_swi.study.uncertainty import Uncertainty
 from fe_swi.study.verdict import outliers, verdict
@@ -52,10 +52,10 @@ def require_method(site: Site, method: str) -> None:
         raise InputError(*(f"{case.path}: {problem}" for problem in error.problems)) from None
 
 
-def invert(site: Site, claim: Claim, method: str, resume: bool) -> tuple[Recorder, Checkpoint]:
+def invert(site: Site, claim: Claim, method: str, resume: bool, run: Session) -> tuple[Recorder, Checkpoint]:
     """The checkpoint is to be removed once the result is finished."""
     checkpoint = Checkpoint(claim.folder, site.domain, f"{site.case.fingerprint} {method}")
-    journal, options = _journal(checkpoint, claim, resume), site.options
+    journal, options = _journal(checkpoint, resume, run), site.options
     recorder = Recorder(site, claim, "invert")
     if site.case.ert and imaging_only(site):
         found: Outcome = image(site, journal)
@@ -77,17 +77,16 @@ def invert(site: Site, claim: Claim, method: str, resume: bool) -> tuple[Recorde
     return recorder, checkpoint
 
 
-def _journal(checkpoint: Checkpoint, claim: Claim, resume: bool) -> Journal:
-    """What an earlier run left stays until this one has its first iteration to save."""
+def _journal(checkpoint: Checkpoint, resume: bool, run: Session) -> Journal:
     saved = checkpoint.load() if resume else None
     if saved:
+        run.earlier = saved[1].get("seconds", 0.0)
         log.info(f"resuming after iteration {len(saved[1]['history']) - 1}")
     elif resume:
         log.info("there is no checkpoint, so the inversion starts anew")
 
     def save(arrays: Mapping[str, Array], values: Mapping[str, Any]) -> None:
-        claim.clear()
-        checkpoint.save(arrays, values)
+        checkpoint.save(arrays, {**values, "seconds": run.seconds})
 
     return Journal(save, saved)
 

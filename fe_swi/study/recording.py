@@ -37,6 +37,12 @@ class Session:
 
     started: float
     warnings: list[str]
+    #: The seconds that a resumed run had taken when it saved its checkpoint.
+    earlier: float = 0.0
+
+    @property
+    def seconds(self) -> float:
+        return self.earlier + time.perf_counter() - self.started
 
 
 @contextmanager
@@ -61,7 +67,7 @@ def session() -> Iterator[Session]:
 
 
 class Recorder:
-    """Fills a folder that has been claimed. An earlier result there stays until the first thing is written."""
+    """Fills a folder that has been claimed. An earlier result there stays until this one is finished."""
 
     def __init__(self, site: Site, claim: Claim, command: str) -> None:
         self.site, self._claim = site, claim
@@ -83,8 +89,7 @@ class Recorder:
 
     @cached_property
     def writer(self) -> ResultWriter:
-        self._claim.clear()
-        return ResultWriter(self._claim.folder, self.site.domain)
+        return ResultWriter(self._claim.draft, self.site.domain)
 
     def run(self, parameters: Mapping[str, Array], replaced: Mapping[float, Fields] | None = None) -> Prediction:
         """Write every step. At the `replaced` times, other fields are reported in place of the model's."""
@@ -173,15 +178,16 @@ class Recorder:
 
     def _table(self, name: str, write: Callable[[Path, Any], None], content: object) -> None:
         """It follows its fit, by which a later run knows that the table is not the user's own."""
-        file = self._claim.folder / f"{name}.csv"
+        file = self._claim.draft / f"{name}.csv"
         on_first_rank(self.site.comm, file, lambda: write(file, content))
 
     def finish(self, session: Session) -> Result:
         self.summary |= {
             "warnings": list(dict.fromkeys(session.warnings)),
-            "seconds": time.perf_counter() - session.started,
+            "seconds": session.seconds,
         }
         self.writer.finish(self.summary, self.site.case.resolved())
+        self._claim.commit()
         return Result.load(self._claim.folder)
 
 

@@ -1,16 +1,18 @@
 """The commands as a user types them: what they print, and their exit status."""
 
 import csv
+import errno
 import io
 import json
 import os
 import signal
 import subprocess
 import sys
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
-from twins import DAY, METHODS, assert_same, column, ert, initial, read_table, samples, write_table
+from twins import DAY, METHODS, assert_same, column, ert, initial, interrupted_after, read_table, samples, write_table
 
 import fe_swi
 from fe_swi import cli
@@ -86,6 +88,39 @@ def test_convert(command, tmp_path):
     assert status == 2 and "this input would be replaced" in err
 
 
+def test_a_warning_names_the_file_that_was_asked_for(command, tmp_path):
+    (tmp_path / "line.dat").write_text("4\n# x z\n0 0\n2 0\n4 0\n6 0\n1\n# a b m n r\n1 4 2 3 1.5\n2\n-5 1\n9 -1\n")
+    status, _, err = command("convert", tmp_path / "line.dat", "-o", tmp_path / "line.csv")
+    assert status == 0 and f"warning: {tmp_path / 'line.csv'} holds" in err
+
+
+@pytest.mark.parametrize(
+    ("failure", "expected"),
+    [(OSError(errno.ENOSPC, ""), 2), (MemoryError(), 1), (RuntimeError(), 1), (KeyboardInterrupt(), 130)],
+)
+def test_a_failed_report_leaves_the_result(command, twin, tmp_path, monkeypatch, failure, expected):
+    monkeypatch.setattr(fe_swi.commands, "write_report", Mock(side_effect=failure))
+    status, _, err = command("simulate", twin.forward, "-o", tmp_path)
+    assert status == expected and f"fe-swi report {tmp_path}" in err
+    assert_same(fe_swi.Result.load(tmp_path), twin.truth, 1e-12)
+
+
+def test_report_finishes_an_inversion_and_spares_a_later_one(command, twin, tmp_path, monkeypatch):
+    invert = "invert", twin.inverse, "-o", tmp_path, "--method", "wells"
+    with monkeypatch.context() as patch:
+        patch.setattr(fe_swi.commands, "write_report", Mock(side_effect=MemoryError))
+        assert command(*invert)[0] == 1
+    status, out, err = command("report", tmp_path, "--truth", twin.truth.folder)
+    assert (status, err) == (0, "") and "report.html" in out and not (tmp_path / "checkpoint.npz").exists()
+    assert "True salinity" in (tmp_path / "report.html").read_text() and (tmp_path / "salinity.png").exists()
+
+    monkeypatch.setattr(fe_swi.commands, "write_report", Mock())
+    with interrupted_after(1):
+        fe_swi.invert(twin.inverse, tmp_path, method="wells", overwrite=True)
+    status, _, err = command("report", tmp_path)
+    assert status == 0 and "--resume" in err and (tmp_path / "checkpoint.npz").exists()
+
+
 def test_check(command, twin):
     status, out, _ = command("check", twin.forward, "--set", "time.step=7 day")
     found = json.loads(out)
@@ -131,6 +166,8 @@ def test_the_methods_on_offer_are_those_that_exist():
         ("probe observed points.csv --time 1e9", "there is no salinity at"),
         ("probe observed survey.csv", "x"),
         ("probe . points.csv", "no finished result"),
+        ("report .", "no finished result"),
+        ("report observed --truth absent", "no such folder"),
         ("convert site.toml -o out", "site.toml"),
         ("demo nothing -o out", "no demo"),
     ],

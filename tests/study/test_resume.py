@@ -1,9 +1,14 @@
 """Nothing is lost: not to an interruption, and not to a run whose input turns out to be bad."""
 
+import time
+from itertools import chain, repeat
+from types import SimpleNamespace
+
 import pytest
 from twins import METHODS, assert_same, contents, ert, heads, initial, interrupted_after, read_table, write_table
 
 import fe_swi
+from fe_swi.study import recording
 
 pytestmark = pytest.mark.usefixtures("no_report")
 
@@ -86,10 +91,25 @@ def test_bad_input_never_costs_the_earlier_result(twin, tmp_path):
         assert contents(out) == before, cause
 
 
-def test_overwriting_leaves_nothing_of_the_earlier_result(twin, tmp_path):
+def test_overwriting_keeps_the_earlier_result_until_the_end(twin, tmp_path, caplog):
     fe_swi.simulate(twin.forward, tmp_path)
+    before = contents(tmp_path)
     with pytest.raises(fe_swi.InputError, match="--overwrite"):
         fe_swi.invert(twin.inverse, tmp_path)
     with interrupted_after(1):
         fe_swi.invert(twin.inverse, tmp_path, overwrite=True)
-    assert [file.name for file in tmp_path.iterdir()] == ["checkpoint.npz"]
+    assert {file: content for file, content in contents(tmp_path).items() if file.name != "checkpoint.npz"} == before
+    assert fe_swi.Result.load(tmp_path).summary["command"] == "simulate" and "the result from before" in caplog.text
+    caplog.clear()
+    assert fe_swi.invert(twin.inverse, tmp_path, resume=True).summary["command"] == "invert"
+    assert not (tmp_path / "heads.csv").exists() and "the result from before" not in caplog.text
+
+
+def test_the_wall_time_counts_every_leg(twin, tmp_path, monkeypatch):
+    clock = time.perf_counter
+    for _ in range(2):
+        late = chain([-1000], repeat(0))  # the leg begins 1000 s ago
+        with monkeypatch.context() as patch, interrupted_after(1):
+            patch.setattr(recording, "time", SimpleNamespace(perf_counter=lambda late=late: clock() + next(late)))
+            fe_swi.invert(twin.inverse, tmp_path, method="joint", resume=True)
+    assert 2000 < fe_swi.invert(twin.inverse, tmp_path, method="joint", resume=True).summary["seconds"] < 3000

@@ -9,6 +9,7 @@ import numpy as np
 from fe_swi.io.ert.assembly import assemble
 from fe_swi.io.ert.records import Document
 from fe_swi.io.layout import text_layout
+from fe_swi.io.output import destination
 from fe_swi.io.tables import Table, table_of, write_table
 from fe_swi.io.text import suggestion
 from fe_swi.resistivity.readings import Readings
@@ -70,5 +71,7 @@ def write_ert(path: Path | str, readings: Readings) -> None:
     columns = dict(zip(_POSITIONS, readings.survey.positions().reshape(-1, 12).T, strict=True))
     columns |= {name: values for name in _QUANTITIES if (values := getattr(readings, name)) is not None}
     if readings.topography is not None:
-        log.warning("%s holds the electrodes' elevations, but not the other points of the ground surface.", path)
+        log.warning(
+            "%s holds the electrodes' elevations, but not the other points of the ground surface.", destination(path)
+        )
     write_table(path, columns)
