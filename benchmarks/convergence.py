@@ -58,7 +58,7 @@ def relative_error(grid: Grid, values: Array, exact: Array) -> float:
 
 
 def _closed(aquifer: Aquifer) -> Forcing:
-    return Drivers(aquifer, IdealMixing(0.0), [], []).forcing([], {})
+    return Drivers(aquifer, IdealMixing(0.0), [], []).forcing((), {})
 
 
 def _convection(cell_type: str, n: int) -> tuple[float, float]:

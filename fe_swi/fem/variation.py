@@ -73,12 +73,6 @@ class Linearisation:
         self._nodes = sorted((node for node in found if node.terms), key=lambda node: node.serial)
         self._last_use = {source: node for node in self._nodes for _, source in node.terms if source not in outputs}
 
-    @classmethod
-    def scaling(cls, factor: Array, ignored: int = 0) -> "Linearisation":
-        """A factor on the first input, with some more inputs that have no effect."""
-        first = Variation()
-        return cls([first, *(Variation() for _ in range(ignored))], [factor * first])
-
     def tangent(self, *changes: Array | None) -> list[Any]:
         values = _given(self._inputs, changes)
         for node in self._nodes:

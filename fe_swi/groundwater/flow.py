@@ -32,6 +32,7 @@ class Darcy:
 
     def __init__(self, aquifer: Aquifer, log_factor: Array | float = 0.0, strategy: Strategy = "auto") -> None:
         self.grid, self._strategy = aquifer.grid, strategy
+        self.conductivity = aquifer.hydraulic_conductivity * np.exp(log_factor).reshape(-1, 1)
         self._conductance = aquifer.form.conductance(aquifer.tensor * np.exp(log_factor).reshape(-1, 1, 1))
         self._buoyancy = dot(np.einsum("cfg,cg->cf", self._conductance, aquifer.form.fall)).T
         self._problems: list[MixedPoisson] = []

@@ -23,11 +23,13 @@ from fe_swi.groundwater.series import Series
 #: - "inflow", "pumping": the logarithm of a factor on each boundary's flux, or each well's pumping.
 #: - "extra_pumping": m³/s added to each well's pumping.
 type Controls = Mapping[str, Array]
+#: For each boundary and then each well, its level, flux or pumping, and its salinity.
+type Amounts = tuple[tuple[float, float], ...]
 
 
 @dataclass(frozen=True)
 class Forcing:
-    """The means over one step."""
+    """The means over one step, or the values at one moment."""
 
     wet: Array  #: facets under standing water
     boundary: Array  #: the head on wet facets, and the outflow on other boundary facets
@@ -68,6 +70,9 @@ class Drivers:
             raise InputError(*problems)
         self._facets: list[Array] = found[: len(boundaries)]
         self._refuse_clashes()
+        given = [(b.level if isinstance(b, Water) else b.flux, b.salinity) for b in boundaries]  # type: ignore[attr-defined]
+        given += [(well.pumping, well.salinity) for well in wells]
+        self._series = [(Series.of(amount), Series.of(salinity)) for amount, salinity in given]
 
         horizontal = np.exp(np.log(aquifer.hydraulic_conductivity[:, :-1]).mean(axis=1))
         self._transmissivity = sparse.lil_array((len(wells), grid.cells))
@@ -105,17 +110,18 @@ class Drivers:
             weights = weights @ sparse.diags_array(np.exp(controls["permeability"]))
         return sparse.csr_array(sparse.diags_array(1 / total(self._grid.comm, weights.sum(axis=1))) @ weights)
 
-    def means(self, start: float, end: float) -> tuple[tuple[float, float], ...]:
-        """For each boundary and then each well, its level, flux or pumping, and its salinity."""
-        amounts = [b.level if isinstance(b, Water) else b.flux for b in self.boundaries]  # type: ignore[attr-defined]
-        amounts += [well.pumping for well in self.wells]
-        salinities = [*(b.salinity for b in self.boundaries), *(well.salinity for well in self.wells)]
-        return tuple(
-            (Series.of(amount).mean(start, end), Series.of(salinity).mean(start, end))
-            for amount, salinity in zip(amounts, salinities, strict=True)
-        )
+    def means(self, start: float, end: float) -> Amounts:
+        return tuple((amount.mean(start, end), salinity.mean(start, end)) for amount, salinity in self._series)
 
-    def forcing(self, means: Sequence[tuple[float, float]], controls: Controls) -> Forcing:
+    def at(self, time: float, since: float | None = None) -> Amounts:
+        """See `Series.at`."""
+        return tuple((amount.at(time, since), salinity.at(time, since)) for amount, salinity in self._series)
+
+    def hold(self, start: float, end: float) -> bool:
+        """Whether nothing changes between two times."""
+        return all(series.holds(start, end) for pair in self._series for series in pair)
+
+    def forcing(self, means: Amounts, controls: Controls) -> Forcing:
         grid, count = self._grid, len(self.boundaries)
         amounts, salinities = np.array(means).reshape(-1, 2).T
         concentrations = self._law.concentration(salinities)

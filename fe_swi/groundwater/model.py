@@ -2,7 +2,7 @@
 
 import logging
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -19,7 +19,7 @@ from fe_swi.groundwater.aquifer import Aquifer, Field, cell_values
 from fe_swi.groundwater.boundaries import Boundary, Well
 from fe_swi.groundwater.flow import Darcy, require_outlet
 from fe_swi.groundwater.fluid import IdealMixing, LinearDensity
-from fe_swi.groundwater.forcing import Controls, Drivers
+from fe_swi.groundwater.forcing import Amounts, Controls, Drivers
 from fe_swi.groundwater.paper import Paper
 from fe_swi.groundwater.schemes import Conservative
 from fe_swi.groundwater.stepper import Interval, Stepper
@@ -34,6 +34,7 @@ class State:
     time: float
     whole: bool  #: whether a step ends here, rather than one of its parts
     salinity: Array  #: the mass fraction of sea water
+    concentration: Array  #: what is transported: see `fluid`
     head: Array  #: the fresh-water head, m
     flux: Array  #: each cell's mean Darcy flux (cells, dim), m/s
     boundary_flow: dict[str, float]  #: net inflow by boundary name, m³/s
@@ -124,9 +125,25 @@ class Groundwater:
         before, beyond = divmod(round(np.interp(time, self.times, np.arange(len(self.times))), 9), 1)
         return [(k, weight) for k, weight in ((int(before), 1 - beyond), (int(before) + 1, beyond)) if weight]
 
+    def moment(self, time: float) -> Amounts:
+        """The forcing that a head measured at this time is under."""
+        (k, _), *beyond = self.bracket(time)
+        step = int(np.searchsorted(self.reported, k))
+        if beyond or self.reported[step] != k:
+            return self.drivers.at(time)
+        return self.drivers.at(self.times[k], self.times[self.reported[step - 1]] if k else None)
+
+    def require_outlets(self, times: Iterable[float]) -> None:
+        """Refuses moments at which no head is defined."""
+        for amounts, time in {self.moment(time): time for time in times}.items():
+            require_outlet(self.aquifer, self.drivers.forcing(amounts, {}), time)
+
     def run(self, salinity: Field, controls: Controls | None = None) -> Iterator[State]:
         """Yield the state at each of `times`. A steady run yields its first state and its last."""
-        stepper, concentration = self.stepper(controls or {}), self.concentration(salinity)
+        return self.states(self.stepper(controls or {}), self.concentration(salinity))
+
+    def states(self, stepper: Stepper, concentration: Array) -> Iterator[State]:
+        """`run`, for a caller that has other uses for the stepper."""
         ledger = _Ledger(self, stepper, concentration)
         yield ledger.state(0.0, 0, self.interval(0))
         if self.steady:
@@ -187,6 +204,7 @@ class _Ledger:
             time=time,
             whole=bool(whole),
             salinity=model.law.salinity(concentration),
+            concentration=concentration,
             head=flow.head,
             flux=model.grid.mean_flux(flow.flux),
             boundary_flow=by_name,

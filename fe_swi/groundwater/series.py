@@ -6,6 +6,9 @@ import numpy as np
 
 from fe_swi.fem.operators import Array
 
+#: Times whose ratio is this close to one are the same.
+_ROUNDING = 1e-12
+
 
 @dataclass(frozen=True, eq=False)
 class Series:
@@ -38,3 +41,16 @@ class Series:
         else:
             pieces = values[np.maximum(np.searchsorted(times, middles, side="right") - 1, 0)]
         return float(pieces[0] if len(pieces) == 1 else np.average(pieces, weights=np.diff(edges)))
+
+    def holds(self, start: float, end: float) -> bool:
+        """Whether it keeps one value between two times."""
+        times, values, slack = np.asarray(self.times, dtype=float), np.asarray(self.values), _ROUNDING * end
+        first = max(int(np.searchsorted(times, start + slack, side="right")) - 1, 0)
+        met = values[first : int(np.searchsorted(times, end - slack)) + self.linear]
+        return bool((met == values[first]).all())
+
+    def at(self, time: float, since: float | None = None) -> float:
+        """The value at a moment. If a step from `since` ends then, a value that held all through it still counts."""
+        ended = since is not None and self.holds(since, time)
+        moment = time if self.linear else time * (1 - 2 * _ROUNDING if ended else 1 + _ROUNDING)
+        return self.mean(moment, moment)

@@ -8,10 +8,11 @@ import numpy as np
 from fe_swi.errors import SolverError
 from fe_swi.fem.operators import Array
 from fe_swi.fem.parallel import total
-from fe_swi.fem.variation import FIXED, Linearisation, Variation
+from fe_swi.fem.variation import FIXED, Linearisation, Tracked, Variation
 from fe_swi.groundwater.flow import Darcy, Flow
-from fe_swi.groundwater.forcing import Controls, Drivers, Forcing
+from fe_swi.groundwater.forcing import Amounts, Controls, Drivers, Forcing, ForcingChange
 from fe_swi.groundwater.paper import Paper
+from fe_swi.groundwater.piezometers import Piezometers
 from fe_swi.groundwater.schemes import Change, Conservative, Step
 
 type Interval = tuple[float, float]
@@ -29,14 +30,18 @@ class Stepper:
         self._flow: tuple[Array, Forcing, Flow] | None = None
 
     def forcing(self, interval: Interval) -> Forcing:
-        means = self.drivers.means(*interval)
-        if self._forcing is None or self._forcing[0] != means:
-            self._forcing = means, self.drivers.forcing(means, self.controls)
+        return self._forcing_of(self.drivers.means(*interval))
+
+    def _forcing_of(self, amounts: Amounts) -> Forcing:
+        if self._forcing is None or self._forcing[0] != amounts:
+            self._forcing = amounts, self.drivers.forcing(amounts, self.controls)
         return self._forcing[1]
 
     def flow(self, concentration: Array, interval: Interval) -> Flow:
         """The flow of this state under the interval's forcing. A state's report and its next step share it."""
-        forcing = self.forcing(interval)
+        return self._flow_under(concentration, self.forcing(interval))
+
+    def _flow_under(self, concentration: Array, forcing: Forcing) -> Flow:
         if self._flow is None or self._flow[0] is not concentration or self._flow[1] is not forcing:
             self._flow = (
                 concentration,
@@ -53,9 +58,9 @@ class Stepper:
             raise SolverError(f"the transport step from {start:g} s to {end:g} s gave a salinity that is not finite")
         return step
 
-    def _change(self, interval: Interval, varied: Collection[str], frozen: bool) -> tuple[list[Variation], Change]:
+    def _change(self, forcing: Forcing, varied: Collection[str], frozen: bool) -> tuple[list[Variation], Change]:
         changes = {name: Variation() for name in varied}
-        d_forcing = self.drivers.linearise(self.forcing(interval), self.controls, changes)
+        d_forcing = self.drivers.linearise(forcing, self.controls, changes)
         return [*changes.values()], Change(d_forcing, changes.get("permeability", FIXED), frozen)
 
     def linearise_step(
@@ -63,11 +68,27 @@ class Stepper:
     ) -> tuple[Array, Linearisation]:
         """The next concentration, and the map to its change from those of this one and of the `varied` controls."""
         step, d_concentration = self.step(concentration, interval), Variation()
-        inputs, change = self._change(interval, varied, frozen)
+        inputs, change = self._change(self.forcing(interval), varied, frozen)
         return step.concentration, Linearisation([d_concentration, *inputs], [step.linearise(d_concentration, change)])
 
-    def linearise_head(self, concentration: Array, interval: Interval, varied: Collection[str]) -> Linearisation:
-        d_concentration, (inputs, change) = Variation(), self._change(interval, varied, frozen=False)
-        d_density = self.scheme.law.density_slope(concentration) * d_concentration
-        d_flow = self.flow(concentration, interval).linearise(d_density, change.forcing, change.permeability, FIXED)
-        return Linearisation([d_concentration, *inputs], [d_flow.potential])
+    def heads(self, concentration: Array, amounts: Amounts, where: Piezometers | None = None) -> Array:
+        """The heads of this state under the forcing of one moment: at some points, or else in all cells."""
+        forcing = self._forcing_of(amounts)
+        return self._heads(Tracked(concentration), forcing, Change(ForcingChange(), FIXED), where).value
+
+    def linearise_heads(
+        self, concentration: Array, amounts: Amounts, where: Piezometers | None, varied: Collection[str]
+    ) -> Linearisation:
+        forcing, state = self._forcing_of(amounts), Tracked(concentration, Variation())
+        inputs, change = self._change(forcing, varied, frozen=False)
+        return Linearisation([state.change, *inputs], [self._heads(state, forcing, change, where).change])
+
+    def _heads(self, concentration: Tracked, forcing: Forcing, d: Change, where: Piezometers | None) -> Tracked:
+        law, flow = self.scheme.law, self._flow_under(concentration.value, forcing)
+        d_density = law.density_slope(concentration.value) * concentration.change
+        d_flow = flow.linearise(d_density, d.forcing, d.permeability, FIXED)
+        head, flux = Tracked(flow.head, d_flow.potential), Tracked(flow.flux, d_flow.flux)
+        if where is None:
+            return head
+        density = Tracked(law.excess_density(concentration.value), d_density)
+        return where.heads(self.darcy.grid, head, flux, density, self.darcy.conductivity, d.permeability)

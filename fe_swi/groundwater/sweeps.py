@@ -6,7 +6,6 @@ Past that budget, steps are linearised again in every sweep, and states are reco
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
-from typing import Literal
 
 import numpy as np
 
@@ -17,9 +16,7 @@ from fe_swi.fem.variation import Linearisation
 from fe_swi.groundwater import steady
 from fe_swi.groundwater.forcing import Controls
 from fe_swi.groundwater.model import Groundwater
-
-#: A field, and a time in seconds. Between two steps it is interpolated linearly.
-type Snapshot = tuple[Literal["salinity", "head"], float]
+from fe_swi.groundwater.snapshots import Snapshot, Snapshots
 
 #: Bytes on all ranks together for the states and linearisations of one run, unless the caller says otherwise.
 MEMORY = 6e9
@@ -47,18 +44,15 @@ class Trajectory:
         memory: float = MEMORY,
     ) -> None:
         self._model, self._stepper, self._frozen, self._varied = model, model.stepper(controls), frozen, list(controls)
-        self._fields = [field for field, _ in snapshots]
-        #: For each state that a snapshot needs: which snapshots, with which weights.
-        self._uses: dict[int, list[tuple[int, float]]] = {}
-        for i, (_, time) in enumerate(snapshots):
-            for k, weight in model.bracket(time):
-                self._uses.setdefault(k, []).append((i, weight))
+        self._snapshots, self._times = Snapshots(model, snapshots), [time for _, time in snapshots]
+        self._uses = self._snapshots.uses
         self._last = max(self._uses, default=0)
 
         grid = model.grid
         cells, dispersive = grid.index_map.size_global, largest(grid.comm, model.aquifer.longitudinal) > 0
         self._state_room = max(int(0.1 * memory / (8 * cells)), 2)
         self._step_room = int(0.9 * memory / bytes_per_step(cells, grid.width, dispersive))
+        self._head_room = len(model.times) + self._state_room // (8 * grid.width)
         self._steps: dict[int, Linearisation] = {}
         self._heads: dict[int, Linearisation] = {}
 
@@ -68,17 +62,17 @@ class Trajectory:
             settled = steady.settle(model.aquifer, self._stepper, concentration, model.steady_step, 1e-6)
             concentration = settled[0]
         self._states = {0: concentration}
-        #: The field of each snapshot, over the owned cells.
-        self.values = [np.zeros(grid.cells) for _ in snapshots]
+        found: dict[int, Array] = {}
+        partial: dict[int, Array] = {}
         for k in range(self._last + 1):
             concentration = self._advance(concentration, k - 1, k) if k else concentration
             if k in self._uses or self._last < self._state_room:
                 self._states[k] = concentration
-            for i, weight in self._uses.get(k, []):
-                if self._fields[i] == "head":
-                    self.values[i] += weight * self._stepper.flow(concentration, model.interval(k)).head
-                else:
-                    self.values[i] += weight * model.law.salinity(concentration)
+            if k in self._uses:
+                for i, mixed in self._snapshots.mix(k, model.law.salinity(concentration), concentration, partial):
+                    found[i] = self._snapshots.value(i, mixed, self._stepper)
+        #: Of each snapshot, over the owned cells or this rank's piezometers.
+        self.values = [found[i] for i in range(len(snapshots))]
 
     def _advance(self, concentration: Array, start: int, end: int) -> Array:
         for k in range(start + 1, end + 1):
@@ -127,14 +121,16 @@ class Trajectory:
             states.append(self._states[k] if k in self._states else self._advance(states[-1], k - 1, k))
         yield from reversed(list(enumerate(states, start)))
 
-    def _observation(self, k: int, i: int) -> Linearisation:
-        """From the changes in state k and in the controls to the change in the field of snapshot i."""
-        concentration = self._states[k]
-        if self._fields[i] == "salinity":
-            return Linearisation.scaling(self._model.law.salinity_slope(concentration), len(self._varied))
-        if k not in self._heads:
-            self._heads[k] = self._stepper.linearise_head(concentration, self._model.interval(k), self._varied)
-        return self._heads[k]
+    def _head(self, i: int) -> Linearisation:
+        """From the changes in the concentration at its time, and in the controls, to the change in snapshot i."""
+        if i in self._heads:
+            return self._heads[i]
+        model, time = self._model, self._times[i]
+        mixed = np.sum([weight * self._states[k] for k, weight in model.bracket(time)], axis=0)
+        linear = self._stepper.linearise_heads(mixed, model.moment(time), self._snapshots.where(i), self._varied)
+        if len(self._heads) < self._head_room:
+            self._heads[i] = linear
+        return linear
 
     def _settling(self) -> tuple[Linearisation, Operator]:
         """At steady state δc = A δc + B δcontrols. Returns that step, and I − A."""
@@ -149,18 +145,22 @@ class Trajectory:
         if self._model.steady:
             linear, settling = self._settling()
             d_state = solve_operator(settling, linear.tangent(0 * d_state, *d_controls)[0], grid.comm, "steady flow")
-        d_values = [np.zeros(grid.cells) for _ in self._fields]
+        found: dict[int, Array] = {}
+        partial: dict[int, Array] = {}
         for k, step in chain([(0, None)], self._forward(self._last)):
             if step is not None:
                 (d_state,) = step.tangent(d_state, *d_controls)
-            for i, weight in self._uses.get(k, []):
-                d_values[i] += weight * self._observation(k, i).tangent(d_state, *d_controls)[0]
-        return d_values
+            if k in self._uses:
+                d_salinity = self._model.law.salinity_slope(self._states[k]) * d_state
+                for i, mixed in self._snapshots.mix(k, d_salinity, d_state, partial):
+                    found[i] = self._head(i).tangent(mixed, *d_controls)[0] if self._snapshots.is_head(i) else mixed
+        return [found[i] for i in range(len(self.values))]
 
     def adjoint(self, weights: Sequence[Array | None]) -> dict[str, Array]:
         """The transpose of `tangent`: all snapshots, at whatever times, in one sweep."""
         grid, controls = self._model.grid, self._stepper.controls
         gradient = {name: np.zeros_like(controls[name]) for name in self._varied}
+        pending: dict[int, Array] = {}
 
         def back(linear: Linearisation, weight: Array) -> Array:
             by_state, *by_controls = linear.adjoint(weight)
@@ -171,8 +171,17 @@ class Trajectory:
 
         def observe(k: int, state: Array) -> Array:
             for i, share in self._uses.get(k, []):
-                if (weight := weights[i]) is not None:
-                    state = state + back(self._observation(k, i), share * weight)
+                if (weight := weights[i]) is None:
+                    continue
+                if not self._snapshots.is_head(i):
+                    by_state = self._model.law.salinity_slope(self._states[k]) * weight
+                elif k == self._snapshots.last[i]:
+                    by_state = back(self._head(i), weight)
+                    if share < 1:
+                        pending[i] = by_state
+                else:
+                    by_state = pending.pop(i)
+                state = state + share * by_state
             return state
 
         state = np.zeros(grid.cells)

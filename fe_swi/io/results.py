@@ -1,5 +1,6 @@
 """A finished result, read with NumPy alone and so alike on any number of ranks."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -60,7 +61,10 @@ class Result:
         return self._values(name, time, slice(None))
 
     def probe(self, points: Array, field: str = "salinity", time: str | float = "end") -> Array:
-        """The field in the cell that holds each point (x, y, z). A section ignores y."""
+        """The field in the cell that holds each point (x, y, z); a head is that of the point itself.
+
+        A section ignores y.
+        """
         from fe_swi.fem.search import find_cells
 
         points = np.asarray(points, float).reshape(-1, 3)
@@ -77,7 +81,10 @@ class Result:
             if outside.size > _POINTS_LISTED:
                 problems.append(f"{self.folder}: {outside.size - _POINTS_LISTED} more points are outside the mesh.")
             raise InputError(*problems)
-        return self._values(field, time, cells)
+        values = self._values(field, time, cells)
+        if field == "head" and (flow := self._store.hydraulics):
+            return flow.heads(partial(self._values, cells=cells), cells, points[:, axes], self._seconds(time))
+        return values
 
     def array(self, name: str) -> Array:
         """Data kept for a later run. In an array over cells, the last axis is the original cell index."""

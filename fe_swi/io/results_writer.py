@@ -11,7 +11,7 @@ import numpy as np
 from fe_swi._version import __version__
 from fe_swi.errors import SolverError
 from fe_swi.fem.operators import Array
-from fe_swi.io import xdmf
+from fe_swi.io import stored_heads, xdmf
 from fe_swi.io.gather import gather, gather_by_index
 from fe_swi.io.output import STORE, SUMMARY, atomic, on_first_rank
 from fe_swi.io.rota import Rota
@@ -65,6 +65,13 @@ class ResultWriter:
         self._require_finite(name, values)
         self._arrays.append(name)
         self._save({f"array-{name}.npy": values})
+
+    def hydraulics(self, owned: stored_heads.Hydraulics) -> None:
+        """Adds what is needed to read heads at points."""
+        parts, index = dict(vars(owned)), self._domain.original_index
+        for name in ("centres", "conductivity"):
+            parts[name] = np.transpose(gather_by_index(self._comm, parts[name].T, index))
+        self._write(lambda: np.savez(self._store / stored_heads.FILE, **parts))
 
     def fit(
         self,

@@ -12,6 +12,7 @@ import numpy as np
 
 from fe_swi.errors import InputError
 from fe_swi.fem.operators import Array
+from fe_swi.io import stored_heads
 from fe_swi.io.output import CHECKPOINT, STORE, SUMMARY, is_spent, is_waiting
 
 log = logging.getLogger("fe_swi")
@@ -120,6 +121,18 @@ class Store:
             except (OSError, ValueError, EOFError, BadZipFile):
                 raise _damaged(file) from None
         return fits
+
+    @cached_property
+    def hydraulics(self) -> stored_heads.Hydraulics | None:
+        """A run without flow has none, and nor has one by an early release."""
+        file = self.folder / STORE / stored_heads.FILE
+        try:
+            with file.open("rb") as stream, np.load(stream) as parts:
+                return stored_heads.Hydraulics(**parts)
+        except FileNotFoundError:
+            return None
+        except (OSError, ValueError, EOFError, BadZipFile):
+            raise _damaged(file) from None
 
     def case_text(self) -> str:
         return self._text(self.folder / STORE / CASE)

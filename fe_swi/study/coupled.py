@@ -13,7 +13,8 @@ from fe_swi.fem.rowwise import part, take
 from fe_swi.fem.variation import FIXED, Tracked, joined
 from fe_swi.groundwater.aquifer import Field, cell_values
 from fe_swi.groundwater.model import Groundwater
-from fe_swi.groundwater.sweeps import MEMORY, Snapshot, Trajectory
+from fe_swi.groundwater.snapshots import Snapshot
+from fe_swi.groundwater.sweeps import MEMORY, Trajectory
 from fe_swi.mesh.domain import Domain
 from fe_swi.petrophysics import Archie, Petrophysics
 from fe_swi.resistivity.model import ResistivityModel
@@ -34,7 +35,7 @@ class Prediction:
     #: The salinity at the time of each survey, and at the end.
     salinity: list[Tracked]
     final: Tracked
-    #: The field of each snapshot.
+    #: Of each snapshot: the salinity of the owned cells, or the heads at this rank's piezometers.
     fields: list[Tracked]
 
 
@@ -57,27 +58,35 @@ class CoupledModel:
             raise InputError("ERT data need a petrophysical law, such as Archie's")
         self.end = float(self.groundwater.times[-1]) if self.groundwater else 0.0
         self._snapshots: list[Snapshot] = [("salinity", self.end)]
-        self._at_surveys = [self._snapshot("salinity", each.time, each.place(0)) for each in self.surveys]
+        self._at_surveys = [self._snapshot(("salinity", self._time(each.time, each.place(0)))) for each in self.surveys]
         self._at_points = [self._sampling(each) for each in self.point_sets]
 
-    def _snapshot(self, field: str, time: float | None, place: str) -> int:
+    def _time(self, time: float | None, place: str) -> float:
         time = self.end if time is None or np.isnan(time) or not self.end else float(time)
         if not 0 <= time <= self.end * (1 + 1e-9):
             raise InputError(f"{place}: the time, {time:g} s, lies outside the run, from 0 to {self.end:g} s")
-        if field == "head" and not self.groundwater:
-            raise InputError(f"{place}: heads need a flow model; add [time]")
-        wanted: Snapshot = ("head" if field == "head" else "salinity", time)
+        return time
+
+    def _snapshot(self, wanted: Snapshot) -> int:
         if wanted not in self._snapshots:
             self._snapshots.append(wanted)
         return self._snapshots.index(wanted)
 
     def _sampling(self, points: Points) -> list[tuple[int, Operator]]:
-        cells, field = points.cells(self.domain), "head" if isinstance(points, Heads) else "salinity"
+        """For each of the points' times, its snapshot, and the map from that to all the points."""
+        cells = points.cells(self.domain)
         times = np.full(len(cells), self.end) if points.times is None else np.nan_to_num(points.times, nan=self.end)
-        return [
-            (self._snapshot(field, time, points.place(first)), sampling(self.domain, cells, times == time))
+        groups = [
+            (self._time(time, points.place(first)), times == time)
             for time, first in zip(*np.unique(times, return_index=True), strict=True)
         ]
+        if not isinstance(points, Heads):
+            return [(self._snapshot(("salinity", time)), sampling(self.domain, cells, rows)) for time, rows in groups]
+        if not self.groundwater:
+            raise InputError(f"{points.place(0)}: heads need a flow model; add [time]")
+        self.groundwater.require_outlets(time for time, _ in groups)
+        placed = [(time, *points.piezometers(self.domain, cells, rows)) for time, rows in groups]
+        return [(self._snapshot((where, time)), to_rows) for time, where, to_rows in placed]
 
     @property
     def snapshots(self) -> list[Snapshot]:
@@ -116,19 +125,20 @@ class CoupledModel:
         )
         varied = {name: x for name, x in flow.items() if x.change is not FIXED}
         sizes = [len(x.value) for x in varied.values()]
+        ends = np.cumsum([len(value) for value in trajectory.values])
 
         def tangent(changes: Array) -> Array:
-            return np.array(
+            return np.concatenate(
                 trajectory.tangent(dict(zip(varied, np.split(changes, np.cumsum(sizes)[:-1]), strict=True)))
             )
 
         def adjoint(weights: Array) -> Array:
-            gradient = trajectory.adjoint(list(weights))
+            gradient = trajectory.adjoint(np.split(weights, ends[:-1]))
             return np.concatenate([gradient[name] for name in varied])
 
         d_fields = Operator(tangent, adjoint)(joined([x.change for x in varied.values()], sizes)) if varied else FIXED
-        shape = (len(self._snapshots), self.domain.owned)
-        return self.observe([Tracked(value, part(i, shape)(d_fields)) for i, value in enumerate(trajectory.values)])
+        pieces = zip(trajectory.values, ends, strict=True)
+        return self.observe([Tracked(x, part(slice(end - len(x), end), (ends[-1],))(d_fields)) for x, end in pieces])
 
     def law(self, parameters: Parameters) -> Petrophysics:
         """The petrophysical law, with any of its parameters that are varied."""

@@ -11,6 +11,8 @@ from fe_swi.errors import InputError
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import summed
 from fe_swi.fem.points import locate
+from fe_swi.fem.rowwise import take
+from fe_swi.groundwater.piezometers import Piezometers
 from fe_swi.io.store import FitKind
 from fe_swi.mesh.domain import Domain
 from fe_swi.resistivity.model import ResistivityModel
@@ -57,7 +59,7 @@ class Ert(DataSet):
 
 @dataclass(frozen=True, eq=False)
 class Points(DataSet):
-    """Values in the cells that hold `points` (x, y, z), at `times` in seconds; None or NaN is the end."""
+    """Values at `points` (x, y, z), at `times` in seconds; None or NaN is the end."""
 
     points: Array
     times: Array | None = None
@@ -78,15 +80,21 @@ class Points(DataSet):
 
 
 class Samples(Points):
-    """Salinity, as the mass fraction of sea water."""
+    """The salinity of the cells that hold the points, as the mass fraction of sea water."""
 
     kind = "samples"
 
 
 class Heads(Points):
-    """Fresh-water heads, m."""
+    """Fresh-water heads (m), at the points themselves and under the forcing of their own moments."""
 
     kind = "heads"
+
+    def piezometers(self, domain: Domain, cells: Array, chosen: Array) -> tuple[Piezometers, Operator]:
+        """This rank's share of the `chosen` points, and the map from their heads to all points, zero at the rest."""
+        rows = np.flatnonzero(chosen & (cells >= 0))
+        where = Piezometers(cells[rows], domain.to_mesh(np.asarray(self.points, dtype=float)[rows]))
+        return where, summed(domain.mesh.comm).after(take(rows, len(cells)).T)
 
 
 def sampling(domain: Domain, cells: Array, chosen: Array) -> Operator:

@@ -15,6 +15,7 @@ from fe_swi.fem.operators import Array
 from fe_swi.fem.parallel import largest
 from fe_swi.fem.variation import Tracked
 from fe_swi.groundwater.model import Groundwater, State
+from fe_swi.groundwater.snapshots import Snapshots
 from fe_swi.inversion.misfit import robust_weights
 from fe_swi.io.ert import write_ert
 from fe_swi.io.observations import write_heads, write_samples
@@ -23,6 +24,7 @@ from fe_swi.io.results import Result, ResultWriter
 from fe_swi.resistivity.readings import Readings
 from fe_swi.study.coupled import ROCK, Prediction
 from fe_swi.study.data import DataSet
+from fe_swi.study.hydraulics import hydraulics
 from fe_swi.study.site import Site
 
 log = logging.getLogger("fe_swi")
@@ -115,19 +117,20 @@ class Recorder:
         parameters: Mapping[str, Array],
         replaced: Mapping[float, Fields],
         write: Callable[[float, Fields], None],
-    ) -> Array:
+    ) -> list[Array]:
         """Returns the fields of the model's snapshots. A replaced time between two steps gets a state of its own."""
-        snapshots = self.site.model.snapshots
-        controls = {name: x for name, x in parameters.items() if name not in ("initial", *ROCK)}
-        brackets = [dict(groundwater.bracket(when)) for _, when in snapshots]
+        snapshots = Snapshots(groundwater, self.site.model.snapshots)
+        stepper = groundwater.stepper({name: x for name, x in parameters.items() if name not in ("initial", *ROCK)})
         due = {when: dict(groundwater.bracket(when)) for when in sorted(replaced)}
-        found, times, drawn = np.zeros((len(snapshots), groundwater.grid.cells)), [], []
+        found: dict[int, Array] = {}
+        partial: dict[int, Array] = {}
+        times, drawn = [], []
         progress = _Progress(groundwater.times[-1])
+        states = groundwater.states(stepper, groundwater.concentration(parameters["initial"]))
         # A steady run yields its start before its one state.
-        for k, state in enumerate(groundwater.run(parameters["initial"], controls), start=-groundwater.steady):
-            for field, (name, _), weights in zip(found, snapshots, brackets, strict=True):
-                if k in weights:
-                    field += weights[k] * getattr(state, name)
+        for k, state in enumerate(states, start=-groundwater.steady):
+            for i, mixed in snapshots.mix(k, state.salinity, state.concentration, partial):
+                found[i] = snapshots.value(i, mixed, stepper)
             fields = {"salinity": state.salinity, "head": state.head, "flux": state.flux}
             for when in (when for when, weights in due.items() if max(weights) == k):
                 if state.whole and len(due[when]) == 1:
@@ -151,7 +154,8 @@ class Recorder:
                 for well, salinity in zip(self.site.case.wells, np.transpose(drawn), strict=True)
             },
         }
-        return found
+        self.writer.hydraulics(hydraulics(groundwater, stepper))
+        return [found[i] for i in range(len(found))]
 
     def tables(self, predicted: Sequence[Array], written: Sequence[Array] | None = None, robust: bool = False) -> None:
         """Store each data set's fit, and write its table: of the predictions, or else of the values `written`."""

@@ -5,9 +5,11 @@ import pytest
 
 from fe_swi.fem.checks import taylor_test
 from fe_swi.fem.parallel import total
+from fe_swi.fem.points import locate
 from fe_swi.groundwater.aquifer import Aquifer
 from fe_swi.groundwater.boundaries import Inflow, Recharge, Water, Well
 from fe_swi.groundwater.model import Groundwater
+from fe_swi.groundwater.piezometers import Piezometers
 from fe_swi.groundwater.series import Series
 from fe_swi.groundwater.sweeps import Trajectory, bytes_per_step
 from fe_swi.mesh.layered import Stratum, layered_mesh
@@ -56,6 +58,12 @@ def point_and_directions(model):
     return point, directions
 
 
+def piezometers(model):
+    points = model.aquifer.domain.to_mesh(np.array([[4.1, 2.2, -7.7], [12.4, 4.9, -2.6], [20.2, 8.1, -3.3]]))
+    cells = locate(model.grid.mesh, np.ascontiguousarray(points)).cell
+    return Piezometers(cells[cells >= 0], points[cells >= 0])
+
+
 def run(model, point, snapshots=SNAPSHOTS, **options):
     controls = {name: value for name, value in point.items() if name != "initial"}
     return Trajectory(model, point["initial"], controls, snapshots, **options)
@@ -96,6 +104,13 @@ def test_inflow_and_pumping(dim, cells):
 @pytest.mark.parametrize(("dim", "cells"), MESHES[1:3])
 def test_the_papers_scheme(dim, cells):
     verify(coast(dim, cells, transport="paper"), ["initial", "permeability", "pumping"])
+
+
+@pytest.mark.parametrize(("dim", "cells"), MESHES[1:3])
+def test_heads_at_points_within_steps(dim, cells):
+    model = coast(dim, cells, (0.0, 0.0))
+    where = piezometers(model)
+    verify(model, ["initial", "permeability", "inflow", "pumping"], [(where, day * DAY) for day in (0, 12, 16)])
 
 
 def test_steady_state():

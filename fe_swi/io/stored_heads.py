@@ -1,0 +1,42 @@
+"""Heads at points and times, from a result's stored states."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fe_swi.fem.operators import Array
+from fe_swi.groundwater.fluid import IdealMixing, LinearDensity
+
+log = logging.getLogger("fe_swi")
+
+FILE = "hydraulics.npz"
+
+
+@dataclass(frozen=True)
+class Hydraulics:
+    """What Darcy's law needs beside the stored fields. Arrays over cells are in the mesh's own axes."""
+
+    centres: Array
+    conductivity: Array
+    contrast: float
+    linear_density: bool
+    #: The (start, end) of each step whose forcing is not that of the state before, and of each in which it varies.
+    changed: Array
+    varying: Array
+
+    def heads(self, field: Callable[[str, float], Array], cells: Array, points: Array, time: float) -> Array:
+        """At `points` in these `cells`, whose stored values at any time `field` gives."""
+        for start, end in self.varying[(self.varying[:, 0] <= time) & (time <= self.varying[:, 1])][:1]:
+            if time > start or not time:
+                log.warning(
+                    f"levels or rates change within the step from {start:g} s to {end:g} s, and the stored heads are "
+                    "under their means; for the head of a moment, list it under [heads] in the case"
+                )
+        # Heads follow the forcing at once, so a state from before it changed says nothing of them.
+        time = self.changed[(self.changed[:, 0] < time) & (time < self.changed[:, 1]), 1].max(initial=time)
+        law = (LinearDensity if self.linear_density else IdealMixing)(self.contrast)
+        density, offsets = law.excess_density(law.concentration(field("salinity", time))), points - self.centres[cells]
+        loss = np.einsum("pa,pa->p", field("flux", time) / self.conductivity[cells], offsets)
+        return field("head", time) - loss - density * offsets[:, -1]
