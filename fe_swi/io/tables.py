@@ -4,7 +4,6 @@ import csv
 import itertools
 import logging
 import math
-import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime
 from functools import cached_property
@@ -15,6 +14,7 @@ import numpy as np
 
 from fe_swi.errors import InputError
 from fe_swi.io.dates import day_comes_first, is_date, look_like_day_numbers, seconds_since
+from fe_swi.io.headings import AXES, parse_heading, plain_name
 from fe_swi.io.layout import Layout, refuse_summary_row, text_layout
 from fe_swi.io.limits import MAX_COORDINATE
 from fe_swi.io.numerals import MISSING, decimal_marks, is_numeral, parse_numeral
@@ -25,8 +25,7 @@ from fe_swi.io.workbook import is_workbook, workbook_layout
 log = logging.getLogger("fe_swi")
 
 _PROBLEMS_LISTED = 10
-_UNIT_IN_HEADER = re.compile(r"(.+?)\s*(?:[\[(](.*)[\])]|(?:[,/]| in )\s*(.+))", re.DOTALL)
-_UNIT_SUFFIX = re.compile(r"(.+)[_ ](m|cm|ft|s|h|d|days?|years?|ohm|ohmm)", re.IGNORECASE)
+_COLUMNS_LISTED = 30
 # A spreadsheet runs a cell that starts with one of these as a formula; this reader takes # for a comment.
 _ACTIVE = ("=", "+", "-", "@", "#")
 
@@ -34,7 +33,8 @@ _ACTIVE = ("=", "+", "-", "@", "#")
 class Table:
     """Columns of text that are converted when asked for.
 
-    `names` are the columns' names in lower case, with underscores for spaces and without their units.
+    `names` are the columns' names in lower case, with underscores for spaces and without their units. The table
+    notes which columns were read, so that whoever opened it can end with `warn_of_unread`.
     """
 
     def __init__(self, source: str, layout: Layout) -> None:
@@ -47,14 +47,19 @@ class Table:
         self._lines = [line for line, _ in layout.rows]
         self._columns = list(itertools.zip_longest(*(cells for _, cells in layout.rows), fillvalue=""))
         self._columns += [("",) * len(self)] * (len(self._header) - len(self._columns))
-        self._labels = [_name_and_unit(cell) for cell in self._header]
-        self.names = [name for name, _ in self._labels if name]
+        self._headings = [parse_heading(cell) for cell in self._header]
+        self.names = [heading.name for heading in self._headings if heading.name]
+        self._read: set[int] = set()
+        self._sought: dict[str, None] = {}
+        self._reasons: dict[int, str] = {}
 
     def __len__(self) -> int:
         return len(self._lines)
 
     def has(self, name: str) -> bool:
-        return _name_and_unit(name)[0] in self.names
+        if not (found := self._matches(name)):
+            self._sought[name] = None
+        return bool(found)
 
     def first_of(self, *names: str) -> str | None:
         """The first of several names for one quantity that the table has."""
@@ -68,14 +73,50 @@ class Table:
 
     def unit(self, name: str) -> str:
         """The unit that the header gives for a column, or ""."""
-        return self._labels[self._index(name)][1]
+        units = self._headings[self._index(name)].units
+        if len(units) > 1:
+            raise InputError(
+                f"{self.source}, column '{name}': it has two units, {quoted(units[0])} and {quoted(units[1])}. "
+                "Keep the right one."
+            )
+        return units[0] if units else ""
 
     def texts(self, name: str) -> list[str]:
-        return [_unguarded(cell.strip()) for cell in self._columns[self._index(name)]]
+        return [_unguarded(cell.strip()) for cell in self._cells(name)]
 
     def as_written(self) -> dict[str, list[str]]:
         """Every named column as text under its own heading, to be passed on to `write_table`."""
-        return {cell: self.texts(name) for cell, (name, _) in zip(self._header, self._labels, strict=True) if name}
+        return {cell: self.texts(cell) for cell, (name, *_) in zip(self._header, self._headings, strict=True) if name}
+
+    def listing(self) -> str:
+        """A sentence that lists the columns."""
+        return f"The columns are: {_listed([cell for cell in self._header if cell], str)}."
+
+    def set_aside(self, name: str, reason: str) -> None:
+        """Counts a column as unread, and gives the sentence that the warning is to add."""
+        self._read.discard(self._index(name))
+        self._reasons[self._index(name)] = f" {reason}"
+
+    def unread(self) -> list[str]:
+        """Messages that name every column which holds something and was not read."""
+        left = [
+            index
+            for index, cells in enumerate(self._columns[: len(self._header)])
+            if index not in self._read and self._header[index] and any(map(str.strip, cells))
+        ]
+        hints = {i: self._reasons.get(i) or suggestion(self._headings[i].name, list(self._sought)) for i in left}
+        groups: dict[str, list[str]] = {}
+        for index, hint in hints.items():
+            groups.setdefault(hint, []).append(self._header[index])
+        return [
+            f"{self.source}: the column{'s' * (len(names) > 1)} {_listed(names, quoted)} "
+            f"{'are' if len(names) > 1 else 'is'} not used.{hint}"
+            for hint, names in groups.items()
+        ]
+
+    def warn_of_unread(self) -> None:
+        for message in self.unread():
+            log.warning("%s", message)
 
     def numbers(self, name: str, si_unit: str, allow_empty: bool = False, default_unit: str = "") -> np.ndarray:
         """A column in `si_unit`, with NaN for empty cells if they are allowed.
@@ -116,8 +157,20 @@ class Table:
 
     def points(self, section: bool = False) -> np.ndarray:
         """The columns x, y and z as an (n, 3) array. In a vertical section y is not needed, and is 0."""
-        self.require(*("xz" if section else "xyz"))
-        return np.column_stack([np.zeros(len(self)) if section and a == "y" else self.coordinates(a) for a in "xyz"])
+        x, y, z = map(self.axis, "xyz")
+        self.require(*((x, z) if section else (x, y, z)))
+        if section:
+            for index in self._matches(y):
+                # One y for all rows is the section's own plane, and says nothing more.
+                if len(set(self._columns[index])) == 1:
+                    self._read.add(index)
+                self._reasons[index] = " A section lies along x."
+        across = np.zeros(len(self)) if section else self.coordinates(y)
+        return np.column_stack([self.coordinates(x), across, self.coordinates(z)])
+
+    def axis(self, letter: str) -> str:
+        """The column for x, y or z, which may have a name such as Easting or Elevation; or else the letter."""
+        return self.first_of(*AXES[letter]) or letter
 
     def coordinates(self, name: str, allow_empty: bool = False) -> np.ndarray:
         """A column of positions in metres."""
@@ -127,9 +180,8 @@ class Table:
 
     def require(self, *names: str) -> None:
         """Refuses the table if any of these columns is missing."""
-        found = ", ".join(self.names[:30])
         problems = [
-            f"{self.source}: there is no column '{name}'. The columns are: {found}.{suggestion(name, self.names)}"
+            f"{self.source}: there is no column '{name}'. {self.listing()}{suggestion(name, self.names)}"
             for name in names
             if not self.has(name)
         ]
@@ -147,10 +199,22 @@ class Table:
         if problems:
             raise InputError(*problems)
 
+    def _matches(self, name: str) -> list[int]:
+        """The columns of this name. A name with a unit picks the column that is headed just so."""
+        wanted, whole = parse_heading(name).name, plain_name(name)
+        if wanted != whole:
+            exact = [index for index, cell in enumerate(self._header) if plain_name(cell) == whole]
+            if exact := exact or [index for index, heading in enumerate(self._headings) if heading.name == whole]:
+                return exact
+        return [index for index, heading in enumerate(self._headings) if wanted and heading.name == wanted]
+
+    def _cells(self, name: str) -> tuple[str, ...]:
+        self._read.add(index := self._index(name))
+        return self._columns[index]
+
     def _index(self, name: str) -> int:
         self.require(name)
-        wanted = _name_and_unit(name)[0]
-        first, *others = [index for index, (label, _) in enumerate(self._labels) if label == wanted]
+        first, *others = self._matches(name)
         if others:
             raise InputError(f"{self.source}: {len(others) + 1} columns are named '{name}'. Rename all but one.")
         return first
@@ -164,7 +228,7 @@ class Table:
 
     def _plain_numbers(self, name: str, size: float) -> np.ndarray | None:
         """The column at once, if it holds only empty cells and finite numbers with no mark but the decimal one."""
-        cells = self._columns[self._index(name)]
+        cells = self._cells(name)
         joined = "".join(cells)
         marks = {mark for mark in ".," if mark in joined}
         if "_" in joined or (marks and marks != {self._decimal_mark(name)}):
@@ -217,13 +281,9 @@ def _number(cell: str, mark: str, size: float, si_unit: str) -> float:
     return value
 
 
-def _name_and_unit(heading: str) -> tuple[str, str]:
-    name, unit = " ".join(heading.replace("\u200b", "").split())[:200], ""
-    if (match := _UNIT_IN_HEADER.fullmatch(name)) and (match[3] is None or is_unit(match[3])):
-        name, unit = match[1], match[2] or match[3] or ""
-    elif match := _UNIT_SUFFIX.fullmatch(name):
-        name, unit = match.groups()
-    return re.sub(r"[\s_-]+", "_", name.lower()).strip("_:*"), unit.strip()
+def _listed(names: list[str], spell: Callable[[str], str]) -> str:
+    more = len(names) - _COLUMNS_LISTED
+    return ", ".join(map(spell, names[:_COLUMNS_LISTED])) + (f" and {more} more" if more > 0 else "")
 
 
 def read_table(path: Path | str) -> Table:
