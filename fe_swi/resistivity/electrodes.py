@@ -15,7 +15,7 @@ from fe_swi.resistivity.sheets import outer_sheets
 from fe_swi.resistivity.survey import Survey
 
 #: Positions that differ by less than this, in metres, are the same.
-_ROUNDING = 1e-3
+ROUNDING = 1e-3
 
 
 def check_electrodes(domain: Domain, survey: Survey, ground: Ground) -> list[tuple[int, str]]:
@@ -37,8 +37,8 @@ def check_electrodes(domain: Domain, survey: Survey, ground: Ground) -> list[tup
         floor, surface = base(plan), top(plan)
         within = locate(domain.mesh, np.column_stack([plan, (floor + surface) / 2])).found
         level = -np.inf if ground.water_level is None else ground.water_level
-        in_water = (within | ground.open) & (surface - _ROUNDING <= z) & (z <= level + _ROUNDING)
-        on_ground = within & (floor - _ROUNDING <= z) & (z <= surface + _faceting(top, plan))
+        in_water = (within | ground.open) & (surface - ROUNDING <= z) & (z <= level + ROUNDING)
+        on_ground = within & (floor - ROUNDING <= z) & (z <= surface + faceting(top, plan))
         spans = ", ".join(f"{axis} from {a:.10g} to {b:.10g}" for axis, a, b in zip(axes, low, high, strict=True))
         for k in np.flatnonzero(~(in_water | on_ground)):
             problems[outside[k]] = f"is off the mesh, which has {spans}. " + (
@@ -46,7 +46,7 @@ def check_electrodes(domain: Domain, survey: Survey, ground: Ground) -> list[tup
                 if within[k] and z[k] > surface[k]
                 else "Check the coordinates, or enlarge the mesh"
             )
-        if (gaps := (z - surface)[on_ground & ~in_water & (z > surface + _ROUNDING)]).size:
+        if (gaps := (z - surface)[on_ground & ~in_water & (z > surface + ROUNDING)]).size:
             logging.getLogger("fe_swi").warning(
                 "%d electrodes stand up to %.2g m above the mesh's facets, which only approximate uneven ground. "
                 "They are taken to be on the ground. Smaller cells would follow it more closely.",
@@ -63,9 +63,9 @@ def _coincident(points: Array, survey: Survey) -> Array:
     return np.unique(survey.abmn[:, :2][(distances(points, survey) < 1e-6).reshape(-1, 2, 2).any(axis=2)])
 
 
-def _faceting(top: Surface, plan: Array) -> Array:
+def faceting(top: Surface, plan: Array) -> Array:
     """How far the true ground may lie above its facets: the vertices nearby depart that far from a plane."""
-    tolerance = np.full(len(plan), _ROUNDING)
+    tolerance = np.full(len(plan), ROUNDING)
     for k, at in enumerate(() if top.flat else plan):
         offsets = top.points[:, : len(at)] - at
         near = np.argsort(np.linalg.norm(offsets, axis=1), kind="stable")[: 4 ** len(at)]

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -72,6 +72,14 @@ class Readings:
             return None
         highest = float(self.survey.electrodes[:, 2].max())
         return max(highest, 0.0 if self.topography is None else float(np.median(self.topography[:, 2])))
+
+    def moved(self, positions: np.ndarray) -> "Readings":
+        """The readings at other (N, 4, 3) positions, with the resistances that they had."""
+        factors = self.geometric_factor
+        if factors is None and self.apparent_resistivity is not None:
+            factors = self.survey.geometric_factors(self.surface())
+            factors = np.where(np.isfinite(factors), factors, np.nan)
+        return replace(self, survey=Survey.from_positions(positions), geometric_factor=factors)
 
     def validate(self) -> None:
         """Refuses readings that cannot be modelled."""

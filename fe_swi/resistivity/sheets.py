@@ -16,8 +16,12 @@ _WALL = 0.1
 
 def outer_sheets(grid: Grid) -> tuple[Surface, Surface]:
     """The base and the ground surface."""
-    rise = _rise(grid)
-    return _sheet(grid, grid.exterior & (rise < -_WALL)), _sheet(grid, grid.exterior & (rise > _WALL))
+    return _sheet(grid, grid.exterior & (_rise(grid) < -_WALL)), _sheet(grid, upward_facets(grid))
+
+
+def upward_facets(grid: Grid) -> Array:
+    """Which facets make the ground surface."""
+    return grid.exterior & (_rise(grid) > _WALL)
 
 
 def contact_sheets(grid: Grid, cell_layer: Array) -> list[Surface]:

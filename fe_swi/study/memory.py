@@ -25,7 +25,7 @@ def memory_estimate(site: Site) -> dict[str, float]:
             )
         budget = case.numerics.memory * 1e9 if case.numerics.memory else MEMORY
         stored = min(bytes_per_step(cells, grid.width, dispersive) * len(groundwater.times), budget)
-    current = sum(estimate_memory(site.domain, ert.readings.survey, case.electrical.ground()) for ert in case.ert)
+    current = sum(estimate_memory(site.domain, ert.readings.survey, case.ground(ert)) for ert in case.ert)
     return {
         "simulate": (forward + current / 2) / 1e9,
         "invert": (forward + stored + current + 8 * _DIRECTIONS * cells) / 1e9,

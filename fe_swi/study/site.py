@@ -25,6 +25,7 @@ from fe_swi.resistivity.model import ResistivityModel, check_electrodes
 from fe_swi.study.coupled import CoupledModel
 from fe_swi.study.data import DataSet, Ert, Heads, Points, Samples
 from fe_swi.study.meshing import case_domain, same_mesh, transfer
+from fe_swi.study.placing import place_surveys
 
 log = logging.getLogger("fe_swi")
 
@@ -46,6 +47,7 @@ class Site:
     ) -> None:
         self.case, self.comm, self._make_rock, self._conductivity = case, comm, rock, hydraulic_conductivity
         self.domain = domain or case_domain(case, comm)
+        self.case = place_surveys(case, self.domain)
         problems: list[str] = []
         for check in (self._check_layers, self._check_flow, self._check_data, lambda: self.earlier):
             try:
@@ -82,7 +84,7 @@ class Site:
                 problems += error.problems
         for ert in self.case.ert:
             survey = ert.readings.survey
-            for electrode, message in check_electrodes(self.domain, survey, self.case.electrical.ground()):
+            for electrode, message in check_electrodes(self.domain, survey, self.case.ground(ert)):
                 problems.append(
                     f"{ert.readings.place(int((survey.abmn == electrode).any(axis=1).argmax()))}: {message}"
                 )
@@ -177,12 +179,12 @@ class Site:
     @cached_property
     def surveys(self) -> list[Ert]:
         """In the case's order. A repeated layout shares its mesh and matrices, and keeps only its own last solve."""
-        built: dict[bytes, ResistivityModel] = {}
+        built: dict[object, ResistivityModel] = {}
         surveys = []
         for ert in self.case.ert:
-            readings, layout = ert.readings, ert.readings.survey.positions().tobytes()
+            readings, layout = ert.readings, (ert.readings.survey.positions().tobytes(), ert.ground)
             if layout not in built:
-                built[layout] = ResistivityModel(self.domain, readings.survey, self.case.electrical.ground())
+                built[layout] = ResistivityModel(self.domain, readings.survey, self.case.ground(ert))
             model = copy(built[layout])
             surveys.append(
                 Ert(model, ert.time, values=readings.resistances(), errors=ert.errors, places=readings.places)

@@ -49,8 +49,9 @@ def _electrical(case: Case, context: Context) -> Electrical:
         context.notice(electrical.at("padding"), 'open ground pads itself, so this holds only with "insulating".')
         electrical = replace(electrical, padding=())
     if case.ert:
+        from_boundary = electrical.water_level is None and any(each.type == "water" for each in case.boundaries)
         with context.collect(electrical.place):
-            electrical.ground()
+            (replace(electrical, water_conductivity=None) if from_boundary else electrical).ground()
     return electrical
 
 

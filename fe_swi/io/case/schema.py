@@ -191,6 +191,8 @@ class Ert(Part):
     readings: Readings = field(repr=False)
     #: In ohm, for the measured values. None if the file has no values, or if no errors are known.
     errors: np.ndarray | None = field(default=None, repr=False)
+    #: `[electrical]`, with the water that stands on the ground at this survey's time. It is known once the mesh is.
+    ground: Ground | None = field(default=None, repr=False)
 
     def errors_of(self, resistance: np.ndarray) -> np.ndarray:
         """The errors, in ohm, that these resistances would have as this survey's readings."""
@@ -286,6 +288,12 @@ class Case(Part):
     inputs: tuple[Path, ...] = field(default=(), repr=False)
     #: The merged tables, as they were written.
     document: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    #: The case as it was read, once its surveys have been placed on the mesh.
+    unplaced: "Case | None" = field(default=None, repr=False)
+
+    def ground(self, ert: Ert) -> Ground:
+        """What lies around the aquifer during one of the surveys."""
+        return ert.ground or self.electrical.ground()
 
     @property
     def section(self) -> bool:
@@ -298,4 +306,4 @@ class Case(Part):
     @cached_property
     def fingerprint(self) -> str:
         """A hash of all values and data, whatever files they came from and however they were laid out there."""
-        return fingerprint(self)
+        return fingerprint(self.unplaced or self)

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -168,13 +168,4 @@ def relocate(readings: Readings, electrodes: Electrodes) -> Readings:
                 f"{len(nominal)}. Give one row for each, in order along the line."
             )
         rows = steps.round().astype(int)
-    return moved(readings, Survey(surveyed[rows], readings.survey.abmn).positions())
-
-
-def moved(readings: Readings, positions: np.ndarray) -> Readings:
-    """The readings at other (N, 4, 3) positions, with the resistances that they had."""
-    factors = readings.geometric_factor
-    if factors is None and readings.apparent_resistivity is not None:
-        factors = readings.survey.geometric_factors(readings.surface())
-        factors = np.where(np.isfinite(factors), factors, np.nan)
-    return replace(readings, survey=Survey.from_positions(positions), geometric_factor=factors)
+    return readings.moved(Survey(surveyed[rows], readings.survey.abmn).positions())

@@ -6,7 +6,6 @@ import numpy as np
 
 from fe_swi.errors import InputError
 from fe_swi.io.ert.assembly import assemble, in_space, require_positions
-from fe_swi.io.ert.electrodes import moved
 from fe_swi.io.ert.records import Cursor, Document, matrix
 from fe_swi.io.ert.resinv import Columns, after_title, general_rows, leading_values
 from fe_swi.io.ert.topography import along_tape, drape, roll_out
@@ -71,7 +70,7 @@ def read(document: Document) -> Readings:
     # The positions with which the apparent resistivities were computed: along a tape, those of flat ground.
     nominal = positions * [1, 1, 0] if taped else placed
     readings = assemble(_with_remotes(nominal, remotes if exact else {}), places, columns.quantities(values), ground)
-    return moved(readings, _with_remotes(placed, remotes)) if taped or remotes else readings
+    return readings.moved(_with_remotes(placed, remotes)) if taped or remotes else readings
 
 
 def _remote_electrodes(cursor: Cursor) -> tuple[dict[int, list[float]], bool]:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from fe_swi.io.ert.assembly import assemble, in_space, require_positions
-from fe_swi.io.ert.electrodes import moved
 from fe_swi.io.ert.records import Cursor, Document, is_whole, matrix
 from fe_swi.io.ert.resinv import ROLES, Columns, after_title, general_rows, leading_values
 from fe_swi.io.ert.topography import drape, horizontal, interpolate
@@ -59,7 +58,7 @@ def read(document: Document) -> Readings:
     placed = positions.copy()
     for axis in range(3):
         placed[present, axis] = interpolate(grid.reshape(-1, 2), ground[:, axis], positions[present, :2]).round(9)
-    return moved(assemble(positions, places, quantities, ground), placed)
+    return assemble(positions, places, quantities, ground).moved(placed)
 
 
 def _grid(cursor: Cursor) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 
 from fe_swi.errors import InputError
 from fe_swi.io.ert.assembly import assemble, require_positions
-from fe_swi.io.ert.electrodes import Electrodes, moved
+from fe_swi.io.ert.electrodes import Electrodes
 from fe_swi.io.ert.records import Cursor, Document, Record, is_whole, matrix
 from fe_swi.io.ert.topography import drape, roll_out
 from fe_swi.io.units import unit_size
@@ -76,7 +76,7 @@ def read(document: Document, electrodes: Electrodes | None) -> Readings:
     nominal = positions * [1, 1, 0] if taped else positions if ground_taped else on_ground
     readings = assemble(Electrodes(_OWN, nominal).at(numbers, places), places, _quantities(columns, places), ground)
     if electrodes or taped or ground_taped:
-        return moved(readings, (electrodes or Electrodes(_OWN, on_ground)).at(numbers, places))
+        return readings.moved((electrodes or Electrodes(_OWN, on_ground)).at(numbers, places))
     return readings
 
 
