@@ -1,12 +1,17 @@
 """The dot test and the Taylor test that every derivative in the package must pass."""
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 from mpi4py import MPI
 
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import total
+
+#: The share of a tangent by which the extrapolated difference quotients may miss it.
+_MISS = 1e-4
+_MOST_STEPS = 14
 
 
 def dot_test(operator: Operator, x: Array, comm: MPI.Comm = MPI.COMM_SELF, replicated: bool = False) -> float:
@@ -35,9 +40,34 @@ def taylor_test(
     Limiters and cell edges put kinks in f. Each one that a step crosses adds to its remainder, as rounding does for
     the shortest steps. So h is quartered six times, and the order is taken from the first step to the one, at least 64
     times shorter, that is clearest of both; if that falls short of two, the next two steps are tried as the first.
-    A wrong J adds a term in h to every remainder, and lowers every such order.
+
+    A wrong J adds a term in h to every remainder, which a hard bend in f can outweigh at all these steps. So the
+    difference quotients are also extrapolated to h = 0, with shorter steps if they need them. If they settle on
+    anything but `tangent`, the order is that of what is left, which is one.
     """
-    value, steps = function(x), step / 4.0 ** np.arange(7)
-    logs = np.log([total(comm, np.abs(function(x + h * direction) - value - h * tangent).sum()) for h in steps])
-    orders = [float(np.max((logs[k] - logs[k + 3 :]) / np.log(steps[k] / steps[k + 3 :]))) for k in range(3)]
-    return next((order for order in orders if order > 1.95), max(orders))
+    value = function(x)
+
+    def size(values: Array) -> float:
+        return float(total(comm, np.abs(values).sum()))
+
+    def gap(h: float) -> Array:
+        return (function(x + h * direction) - value) / h - tangent
+
+    steps = step / 4.0 ** np.arange(_MOST_STEPS)
+    gaps = [gap(h) for h in steps[:7]]
+    logs = np.log([h * size(each) for h, each in zip(steps, gaps, strict=False)])
+    orders = [float(np.max((logs[k] - logs[k + 3 :]) / np.log(steps[k] / steps[k + 3 : 7]))) for k in range(3)]
+    order = next((order for order in orders if order > 1.95), max(orders))
+
+    allowed = _MISS * size(tangent)
+    limits = [(4 * short - long) / 3 for long, short in pairwise(gaps)]
+    misses = [size(limit) for limit in limits]
+    # Beside a kink the quotients settle on a wrong value too, until the steps are too short to cross it.
+    while min(misses) > allowed and len(gaps) < _MOST_STEPS:
+        gaps.append(gap(steps[len(gaps)]))
+        limits.append((4 * gaps[-1] - gaps[-2]) / 3)
+        misses.append(size(limits[-1]))
+    for k in range(1, len(limits)):
+        if size(limits[k] - limits[k - 1]) < misses[k] / 4 and min(misses[k:]) > max(allowed, misses[k] / 2):
+            return min(order, 1 + float(np.log(misses[k - 1] / misses[k]) / np.log(4)))
+    return order

@@ -91,6 +91,12 @@ class Solver:
         """Solve for one right-hand side (n,) or a block of them (n, k)."""
         if self._cholesky:
             return self._cholesky.solve(rhs)
+        if rhs.ndim == 2 and self.strategy != "direct":
+            # PETSc would take the columns in turn too, but would report only whether the last one converged.
+            solution = np.empty(rhs.shape, order="F")
+            for column in range(rhs.shape[1]):
+                solution[:, column] = self.solve(rhs[:, column])
+            return solution
         if rhs.ndim == 1:
             self._b.array_w[:] = rhs
             self._ksp.solve(self._b, self._x)

@@ -84,3 +84,15 @@ def test_the_panels_hold_the_factor_and_little_else():
         held[shape.rows[begin:end], first:last] = True
     assert held[needed].all() and np.tril(held).sum() < 1.3 * needed.sum()
     assert needed.sum() < 0.5 * np.count_nonzero(np.linalg.cholesky(matrix.toarray()))
+
+
+@pytest.mark.parametrize("strategy", ["jacobi", "multigrid"])
+@pytest.mark.parametrize("column", [0, 1, 2])
+def test_a_column_that_does_not_converge_is_reported_wherever_it_stands(column, strategy):
+    random = np.random.default_rng(0)
+    matrix, owned = distributed(graph_matrix(random, 200, 3), random)
+    solver, block = Solver(matrix, "a test", strategy, many=True), np.zeros((200, 3))
+    solver._ksp.setTolerances(max_it=1)
+    block[:, column] = random.standard_normal(200)
+    with pytest.raises(SolverError, match="a test failed: DIVERGED"):
+        solver.solve(block[owned])
