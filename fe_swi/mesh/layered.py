@@ -20,6 +20,9 @@ __all__ = ["Refinement", "Stratum", "count_cells", "layered_mesh", "layered_raw"
 
 _log = logging.getLogger("fe_swi")
 
+#: The names of a section's cells, and those that stand for them in any mesh.
+SECTION_CELLS = {"quadrilaterals": "hexahedra", "triangles": "tetrahedra"}
+
 
 def layered_mesh(
     size: Sequence[float],
@@ -33,9 +36,9 @@ def layered_mesh(
 ) -> Domain:
     """Mesh an aquifer of `size` [Lx, Ly] with cells of about [dx, dy, dz], or a section [Lx] with [dx, dz].
 
-    `cells` is "hexahedra" or "tetrahedra" (quadrilaterals or triangles in a section). The default is boxes if every
-    surface is flat and nothing is refined. The layers may come in any order, which the domain keeps. Its sides are
-    west, east, south, north, top and bottom.
+    `cells` is "hexahedra" or "tetrahedra", which a section also takes as "quadrilaterals" or "triangles". The default
+    is boxes if every surface is flat and nothing is refined. The layers may come in any order, which the domain keeps.
+    Its sides are west, east, south, north, top and bottom.
     """
     return build_domain(lambda: layered_raw(size, cell_size, layers, cells=cells, origin=origin, refine=refine), comm)
 
@@ -165,8 +168,14 @@ def _specification(
         problems.append("mesh: every entry of size and cell_size must be a positive length.")
     if len(origin) < min(dim, 2) or not np.isfinite(origin).all():
         problems.append("mesh.origin: expected the south-west corner, [x, y].")
-    if cells not in (None, "hexahedra", "tetrahedra"):
-        problems.append(f'mesh.cells: expected "hexahedra" or "tetrahedra", not {cells!r}.')
+    kind = None if cells is None else str(cells).strip().lower()
+    if kind in SECTION_CELLS:
+        if dim == 2:
+            problems.append(f'mesh.cells: {kind} are for a section. Write "{SECTION_CELLS[kind]}".')
+        kind = SECTION_CELLS[kind]
+    if kind not in (None, *SECTION_CELLS.values()):
+        others = ', or in a section "quadrilaterals" or "triangles"'
+        problems.append(f'mesh.cells: expected "hexahedra" or "tetrahedra"{others}, not {cells!r}.')
     if not layers:
         problems.append("mesh: there is no layer. Give at least one, with a top and a bottom.")
     problems += [f"layer '{name}': two layers have this name." for name in sorted(set(names)) if names.count(name) > 1]
@@ -176,7 +185,7 @@ def _specification(
     for refinement in refine:
         _check_refinement(refinement, footprint)
     flat = all(surface.flat for layer in layers for surface in layer.surfaces)
-    return footprint, cells == "tetrahedra" or (cells is None and (bool(refine) or not flat))
+    return footprint, kind == "tetrahedra" or (kind is None and (bool(refine) or not flat))
 
 
 def _check_refinement(refinement: Refinement, footprint: Footprint) -> None:

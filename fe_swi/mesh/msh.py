@@ -27,6 +27,9 @@ ELEMENTS = {
     7: ("pyramid", 3, 5),
 }
 
+#: By the dimension of its entity, the parametric coordinates of a node in format 2.2.
+_PARAMETERS = {0: 0, 1: 1, 2: 2, 3: 0}
+
 _SECTION = re.compile(rb"\s*\$(\w+)[ \t\r]*\n")
 _NAME = re.compile(r'^\s*(\d)\s+(-?\d+)\s+"(.*)"\s*$', re.MULTILINE)
 
@@ -76,6 +79,13 @@ class _Numbers:
             raise _Damaged("it holds fewer numbers than it declares")
         self.at += len(values) * (int(kind[1]) if self.byte_order else 1)
         return values
+
+    def records(self, most: int, fields: list[tuple[str, str, int]]) -> Array:
+        """The next records of named fields, each with its kind and its length, without taking them."""
+        binary = self.byte_order
+        dtype = np.dtype([(name, binary + kind if binary else "f8", (length,)) for name, kind, length in fields])
+        rest = memoryview(self.body)[self.at :] if binary else self.values[self.at :].data
+        return np.frombuffer(rest, dtype, min(most, rest.nbytes // dtype.itemsize))
 
     def one(self, kind: str) -> int:
         return int(self.take(1, kind)[0])
@@ -171,6 +181,29 @@ def _nodes_2(numbers: _Numbers, file: MshFile) -> None:
         file.node_tags, file.points = _whole(rows[:, 0]), rows[:, 1:]
 
 
+def _parametric_nodes_2(numbers: _Numbers, file: MshFile) -> None:
+    """After its position, a node has its entity's dimension and tag, and its u on a curve or u and v on a surface."""
+    left, tags, points = numbers.count_line(), [file.node_tags], [file.points]
+    while left > 0:
+        ahead = numbers.records(1, _parametric_node(0))
+        parameters = _PARAMETERS.get(ahead["entity"][0, 0]) if len(ahead) else 0
+        if parameters is None:
+            raise _Damaged("a node lies on an entity whose dimension is not 0, 1, 2 or 3")
+        rows = numbers.records(min(left, 256), _parametric_node(parameters))
+        rows = rows[: np.append(rows["entity"][:, 0] == ahead["entity"][:, 0], False).argmin()]
+        if not len(rows):
+            raise _Damaged("it holds fewer numbers than it declares")
+        numbers.at += rows.nbytes if numbers.byte_order else rows.nbytes // 8
+        tags.append(_whole(rows["tag"][:, 0]))
+        points.append(rows["x"].astype(float))
+        left -= len(rows)
+    file.node_tags, file.points = np.concatenate(tags), np.concatenate(points)
+
+
+def _parametric_node(parameters: int) -> list[tuple[str, str, int]]:
+    return [("tag", "i4", 1), ("x", "f8", 3), ("entity", "i4", 2), ("u", "f8", parameters)]
+
+
 def _elements_2(numbers: _Numbers, file: MshFile) -> None:
     left = numbers.count_line()
     while left > 0:
@@ -229,6 +262,7 @@ def _elements_4(numbers: _Numbers, file: MshFile) -> None:
 #: By section, and whether the format is 4.1.
 _READERS = {
     ("Nodes", False): _nodes_2,
+    ("ParametricNodes", False): _parametric_nodes_2,
     ("Elements", False): _elements_2,
     ("Entities", True): _entities_4,
     ("Nodes", True): _nodes_4,

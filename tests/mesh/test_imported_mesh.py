@@ -66,6 +66,20 @@ def test_every_format_gives_the_layers_and_sides(tmp_path, version, binary):
     assert rows_among(raw.sides["sea"], raw.sides["west"]).all()
 
 
+@pytest.mark.parametrize(("version", "binary"), FORMATS)
+def test_parametric_nodes_give_the_same_mesh(tmp_path, version, binary):
+    options = {"Mesh.MeshSizeMax": 0.8}
+    plain = read_raw(two_boxes(tmp_path / "plain.msh", version, binary, options=options))
+    path = two_boxes(tmp_path / "site.msh", version, binary, options=options | {"Mesh.SaveParametric": 1})
+    content, raw = path.read_bytes(), read_raw(path)
+    assert len(content) > (tmp_path / "plain.msh").stat().st_size
+    assert np.array_equal(raw.points[raw.cells], plain.points[plain.cells])
+    end = content.index(b"$EndParametricNodes" if version == 2.2 else b"$EndNodes")
+    path.write_bytes(content[: end - 60] + b"\n" + content[end:])
+    with pytest.raises(InputError, match="Nodes section is damaged"):
+        read_raw(path)
+
+
 @pytest.mark.parametrize("cells", ["hexahedra", "tetrahedra"])
 @pytest.mark.parametrize("size", [[4, 3], [4]])
 def test_a_written_mesh_reads_back_in_the_same_order(tmp_path, size, cells):

@@ -200,3 +200,12 @@ def test_distributed_meshes_agree_with_the_whole(ranks):
     command = [mpiexec if mpiexec.exists() else "mpiexec", "-n", str(ranks), sys.executable, script]
     run = subprocess.run(command, capture_output=True, text=True, timeout=300)
     assert run.returncode == 0, run.stderr
+
+
+@pytest.mark.parametrize(("name", "same"), [("quadrilaterals", "hexahedra"), (" Triangles", "tetrahedra")])
+def test_a_section_takes_the_cell_names_of_a_case_file(name, same):
+    section = [8], [2, 2], FLAT
+    assert np.array_equal(layered_raw(*section, cells=name).cells, layered_raw(*section, cells=same).cells)
+    assert count_cells(*section, cells=name) == count_cells(*section, cells=same.upper())
+    with pytest.raises(InputError, match=f'for a section. Write "{same}"'):
+        layered_raw([8, 8], [2, 2, 2], FLAT, cells=name)

@@ -10,8 +10,7 @@ import numpy as np
 from fe_swi.io.case.parts import Context
 from fe_swi.io.case.schema import Case, Layer, Mesh, Purpose, Well
 from fe_swi.io.limits import MAX_CELLS
-
-_SECTION_CELLS = {"quadrilaterals": "hexahedra", "triangles": "tetrahedra"}
+from fe_swi.mesh.layered import SECTION_CELLS
 
 
 def settle_geometry(case: Case, purpose: Purpose, context: Context) -> Case:
@@ -95,11 +94,11 @@ def _built_mesh(mesh: Mesh, context: Context) -> Mesh:
     for name in ("size", "cell_size"):
         if context.lacks(mesh, name, "file"):
             context.refuse(mesh.at(name), "this key is missing. Give size and cell_size, or the file of a Gmsh mesh.")
-    if mesh.cells in _SECTION_CELLS and len(mesh.size) == 2:
-        context.refuse(mesh.at("cells"), f'{mesh.cells} are for a section. Write "{_SECTION_CELLS[mesh.cells]}".')
+    if mesh.cells in SECTION_CELLS and len(mesh.size) == 2:
+        context.refuse(mesh.at("cells"), f'{mesh.cells} are for a section. Write "{SECTION_CELLS[mesh.cells]}".')
     if mesh.size and mesh.cell_size and mesh.cell_size[0] > mesh.size[0]:
         context.notice(mesh.at("cell_size"), f"one cell spans all {mesh.size[0]:g} m along x. Are both in metres?")
-    return replace(mesh, cells=_SECTION_CELLS.get(mesh.cells or "", mesh.cells))
+    return replace(mesh, cells=SECTION_CELLS.get(mesh.cells or "", mesh.cells))
 
 
 def _check_stack(layers: Sequence[Layer], context: Context) -> None:
