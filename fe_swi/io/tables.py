@@ -97,6 +97,9 @@ class Table:
         self._read.discard(self._index(name))
         self._reasons[self._index(name)] = f" {reason}"
 
+    def was_read(self, name: str) -> bool:
+        return not self._read.isdisjoint(self._matches(name))
+
     def unread(self) -> list[str]:
         """Messages that name every column which holds something and was not read."""
         left = [

@@ -155,6 +155,11 @@ def reading_errors(
             )
         errors += 0 if readings.error is None else np.nan_to_num(readings.error)
         fractions += 0 if readings.relative_error is None else np.nan_to_num(readings.relative_error)
+        if np.median(fractions) >= 1:
+            raise InputError(
+                f"{source}: most errors are 100 % or more. A bare error is a fraction. For per cent, head the column "
+                "'err/%' or 'error (%)', or give relative_error in [[ert]]."
+            )
         cause = "the file's error is missing, zero or negative. Correct it, or give relative_error in [[ert]]."
     else:
         errors += absolute or 0

@@ -33,6 +33,8 @@ SAMPLES = {
     " Dipole Dipole 2 0 4 6 100 0.1 265.26 100\n",
     "syscal, Prosys III": "xA (m);xB (m);xM (m);xN (m);VMN (mV);IAB (mA)\n0;6;2;4;795,770;100,000\n"
     "2;0;4;6;265,260;100,00\n",
+    "syscal, depths": "xA (m),xB (m),xM (m),xN (m),Rho (Ohm.m),Depth A (m),Depth B (m),Depth M (m),Depth N (m)\n"
+    "0,6,2,4,100,0,0,0,0\n2,0,4,6,100,0,0,0,0\n",
     "abem": "Project name: P\n\nTime\tA(x)\tA(z)\tB(x)\tM(x)\tN(x)\tF(x)\tNote\tI(mA)\tR(Ohm)\tVar(%)\n"
     "2024-01-01\t0\t0\t6\t2\t4\t3\t\t100\t7.9577\t0.1\n2024-01-01\t2\t0\t0\t4\t6\t3\t\t100\t2.6526\t0.1\n\n"
     "----------\nMeasurement log:\n2024-01-01\tStarted\n",

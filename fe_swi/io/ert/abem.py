@@ -7,6 +7,7 @@ import numpy as np
 
 from fe_swi.errors import InputError
 from fe_swi.io.ert.assembly import assemble, mark_remote
+from fe_swi.io.ert.columns import Quantities, read_quantities, warn_of_dates_and_positions
 from fe_swi.io.ert.records import Document
 from fe_swi.io.layout import Layout, split_rows
 from fe_swi.io.tables import Table
@@ -16,12 +17,12 @@ from fe_swi.resistivity.readings import Readings
 _HEADER = re.compile(r"\bA\(x\).*\bM\(x\)|\bTx\s+Rx\s+Dx\b", re.IGNORECASE)
 _END_OF_TABLE = re.compile(r'[\s"]*(?:-{5,}|measurement log|topograph)', re.IGNORECASE)
 _INFINITY = re.compile(r"[+-]?(?:inf|infinity|1\.#inf\d*|∞)", re.IGNORECASE)
-_QUANTITIES = {
-    "resistance": (("r", "res.", "res", "resistance"), "ohm"),
-    "voltage": (("u", "voltage"), "V"),
-    "current": (("i",), "A"),
-    "apparent_resistivity": (("rho-a", "app.r.", "app.r"), "ohm m"),
-    "relative_error": (("var", "error"), "1"),
+_QUANTITIES: Quantities = {
+    "resistance": (("r", "res.", "res", "resistance"), "ohm", ""),
+    "voltage": (("u", "voltage"), "V", ""),
+    "current": (("i",), "A", ""),
+    "apparent_resistivity": (("rho-a", "app.r.", "app.r"), "ohm m", ""),
+    "relative_error": (("var", "error"), "1", ""),
 }
 
 
@@ -55,12 +56,9 @@ def read(document: Document) -> Readings:
             positions *= quantity("".join(settings.get("smallest electrode spacing", [])[:1]), "m")
         except InputError as error:
             raise InputError(f"{document.source}, 'Smallest electrode spacing': {error}") from None
-    quantities = {
-        name: table.numbers(column, si_unit, allow_empty=True)
-        for name, (aliases, si_unit) in _QUANTITIES.items()
-        if (column := table.first_of(*aliases))
-    }
-    return assemble(positions, table.places(), quantities)
+    quantities, sizes = read_quantities(table, _QUANTITIES)
+    warn_of_dates_and_positions(table)
+    return assemble(positions, table.places(), quantities, sizes=sizes)
 
 
 def _table(document: Document, start: int, stated_rows: list[str]) -> Table:

@@ -1,11 +1,12 @@
 """From the columns of a file to Readings."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from fe_swi.errors import InputError
+from fe_swi.io.ert.doubts import without_codes
 from fe_swi.io.limits import MAX_COORDINATE, MAX_READINGS
 from fe_swi.resistivity.readings import Readings
 from fe_swi.resistivity.survey import Survey
@@ -17,7 +18,7 @@ _NINES = (99999, 999999, 9999999, 99999999)
 
 def mark_remote(positions: np.ndarray) -> np.ndarray:
     """Puts NaN for the positions that instruments write for a remote electrode: all nines, or huge."""
-    size = np.abs(positions)
+    size = np.abs(positions[..., :2])
     return np.where((np.isin(size, _NINES) | (size >= MAX_COORDINATE)).any(axis=-1, keepdims=True), np.nan, positions)
 
 
@@ -41,15 +42,20 @@ def assemble(
     places: list[str],
     quantities: dict[str, np.ndarray],
     topography: np.ndarray | None = None,
+    sizes: Mapping[str, float] | None = None,
 ) -> Readings:
     """Readings at (N, 4, 3) positions, with NaN for remote.
 
     `quantities` are named as the fields of Readings. A "voltage" with a "current" stands in for a resistance.
+    `sizes` gives the size of the file's unit for those that it does not write in SI.
     """
     if len(places) > MAX_READINGS:
         raise InputError(f"{places[MAX_READINGS]}: the file has more than the limit of {MAX_READINGS:,} readings.")
     require_positions(np.where(np.isnan(positions), 0, positions), places)
-    values = dict(quantities)
+    values = {
+        name: without_codes(column, name.replace("_", " "), places, (sizes or {}).get(name, 1.0))
+        for name, column in quantities.items()
+    }
     voltage = values.pop("voltage", None)
     if voltage is not None and "current" in values:
         given = values.get("resistance", np.full(len(places), np.nan))

@@ -5,7 +5,7 @@ and its standard deviation, which phases may follow.
 """
 
 from fe_swi.io.ert.assembly import assemble, require_positions
-from fe_swi.io.ert.electrodes import Electrodes, distinct_labels
+from fe_swi.io.ert.numbering import Electrodes, distinct_labels
 from fe_swi.io.ert.records import Cursor, Document, is_whole, matrix
 from fe_swi.resistivity.readings import Readings
 

@@ -1,72 +1,35 @@
 """Lists of electrodes, for files that give electrode numbers or only nominal positions."""
 
 import logging
-from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from fe_swi.errors import InputError
 from fe_swi.io.ert.assembly import in_space, mark_remote, require_positions
-from fe_swi.io.ert.records import Cursor, Document, is_whole, matrix
+from fe_swi.io.ert.doubts import without_codes
+from fe_swi.io.ert.numbering import Electrodes, Label, distinct_labels, parse_labels
+from fe_swi.io.ert.records import Cursor, Document, matrix
 from fe_swi.io.ert.topography import interpolate
+from fe_swi.io.headings import AXES
 from fe_swi.io.tables import Table, read_table
-from fe_swi.io.text import decode, quoted, read_bytes
+from fe_swi.io.text import decode, read_bytes
+from fe_swi.io.units import unit_size
 from fe_swi.io.workbook import is_workbook
 from fe_swi.resistivity.readings import Readings
 from fe_swi.resistivity.survey import Survey
 
 log = logging.getLogger("fe_swi")
 
-type Label = tuple[float, ...]  # an electrode's number, or its string and its number on that string
-
-
-@dataclass(frozen=True)
-class Electrodes:
-    """(n, 3) positions with NaN for remote. Without labels they are numbered from 1."""
-
-    source: str
-    positions: np.ndarray
-    labels: Sequence[Label] | None = None
-
-    def at(self, numbers: np.ndarray, places: Sequence[str]) -> np.ndarray:
-        """The (N, 4, 3) positions for (N, 4) numbers, or (N, 4, 2) strings and numbers. Number 0 is remote."""
-        numbers = numbers.reshape(len(numbers), 4, -1)
-        used, inverse = np.unique(numbers.reshape(-1, numbers.shape[2]), axis=0, return_inverse=True)
-        wanted = [tuple(label) for label in used.tolist()]
-        labels = self._labels_for(wanted)
-        index = {label: row for row, label in enumerate(labels)}
-        rows = np.array([index.get(label, -1 if label[-1] == 0 else -2) for label in wanted])[inverse].reshape(-1, 4)
-        problems = [
-            f"{places[reading]}: there is no electrode {_spelt(numbers[reading, role])}. The valid range, from "
-            f"{self.source}, is {_spelt(min(labels))} to {_spelt(max(labels))}, and 0 for a remote electrode."
-            for reading, role in np.argwhere(rows == -2)[:10]
-        ]
-        if problems:
-            raise InputError(*problems)
-        return np.vstack([self.positions, np.full(3, np.nan)])[rows]
-
-    def _labels_for(self, wanted: list[Label]) -> Sequence[Label]:
-        """The list's labels, in the form that the readings use."""
-        labels = self.labels or [(number,) for number in range(1, len(self.positions) + 1)]
-        if len(labels[0]) == len(wanted[0]):
-            return labels
-        if len(wanted[0]) == 1:
-            return [(number,) for number in range(1, len(labels) + 1)]
-        on_strings = [label for label in wanted if label[-1] != 0]
-        if len({label[0] for label in on_strings}) == 1:
-            return [(on_strings[0][0], *label) for label in labels]
-        if len(on_strings) == len(labels):
-            return on_strings
-        raise InputError(
-            f"{self.source}: the readings name electrodes by string and number, so this list needs a column "
-            "'label' with cells such as '2 14'."
-        )
-
-
-def _spelt(label: Label | np.ndarray) -> str:
-    return " ".join(f"{part:.10g}" for part in label)
+LABELS = ("label", "electrode", "number", "id")
+#: These are labels only if they number the rows from 1, since a surveyor also uses them for other things.
+OTHER_LABELS = (
+    *(f"{noun}{ending}" for noun in ("electrode", "elec", "point") for ending in ("_no", "_no.", "_number", "_id")),
+    *("elec", "take_out", "takeout", "no", "no.", "nr", "nr.", "name", "point", "station"),
+)
+ELEVATIONS = (*AXES["z"], "ground_elevation", "ground_level", "reduced_level", "rl", "topography", "topo")
+_DISTANCES = ("distance", "chainage")
 
 
 def read_electrodes(path: Path | str) -> Electrodes:
@@ -77,18 +40,33 @@ def read_electrodes(path: Path | str) -> Electrodes:
         if all(record.numbers for record in document.records):
             return _bare_list(document)
     table = read_table(path)
-    positions = np.zeros((len(table), 3))
-    positions[:, 0] = table.numbers("x", "m")
-    if table.has("y"):
-        positions[:, 1] = table.numbers("y", "m")
-    if name := table.first_of("z", "elevation"):
-        positions[:, 2] = table.numbers(name, "m", allow_empty=True)
-    remote = np.isnan(mark_remote(np.nan_to_num(positions))[:, 0])
+    positions = _plan(table)
+    remote = np.isnan(mark_remote(positions)[:, 0])
     if table.has("remote"):
         remote |= np.isin([cell.lower() for cell in table.texts("remote")], ("1", "1.0", "true", "yes"))
+    if name := table.first_of(*ELEVATIONS, "depth"):
+        values = np.where(remote, np.nan, table.numbers(name, "m", allow_empty=True))
+        what, sign = ("depth", -1) if name == "depth" else ("elevation", 1)
+        positions[:, 2] = sign * without_codes(values, what, table.places(), unit_size(table.unit(name), "m"))
+        if table.has("buried"):
+            table.texts("buried")  # The elevations say as much.
     positions[remote] = np.nan
     _fill_elevations(positions, table.source)
-    return Electrodes(table.source, positions, _labels(table))
+    electrodes = Electrodes(table.source, positions, _labels(table))
+    table.warn_of_unread()
+    return electrodes
+
+
+def _plan(table: Table) -> np.ndarray:
+    """(n, 3) positions at z = 0."""
+    positions = np.zeros((len(table), 3))
+    x, y = table.first_of(*AXES["x"], *_DISTANCES) or "x", table.first_of(*AXES["y"])
+    positions[:, 0] = table.numbers(x, "m")
+    # Beside an easting and a northing, a plain x is the distance along the line.
+    along = x in _DISTANCES or (x == "x" and y != "y" and table.first_of(*AXES["x"][1:]))
+    if y and not along:
+        positions[:, 1] = table.numbers(y, "m")
+    return positions
 
 
 def _fill_elevations(positions: np.ndarray, source: str) -> None:
@@ -103,29 +81,26 @@ def _fill_elevations(positions: np.ndarray, source: str) -> None:
 
 
 def _labels(table: Table) -> list[Label] | None:
-    name = table.first_of("label", "electrode", "number", "id")
-    if name is None:
-        return None
-    cells = table.texts(name)
-    if table.has("string"):
-        cells = [f"{string} {cell}" for string, cell in zip(table.texts("string"), cells, strict=True)]
-    labels: list[Label] = []
-    for row, cell in enumerate(cells):
-        parts = cell.split()
-        whole = all(part.removesuffix(".0").isdecimal() for part in parts)
-        if not whole or len(parts) not in (1, 2) or len(parts) != len(cells[0].split()):
-            raise InputError(f"{table.place(row)}: {quoted(cell)} is not a label. Write all like '14', or like '2 14'.")
-        labels.append(tuple(map(float, parts)))
-    return distinct_labels(labels, table.places())
+    def read(name: str) -> list[Label]:
+        cells = table.texts(name)
+        if table.has("string"):
+            cells = [f"{string} {cell}" for string, cell in zip(table.texts("string"), cells, strict=True)]
+        return distinct_labels(parse_labels(cells, table.places()), table.places())
+
+    if name := table.first_of(*LABELS):
+        return read(name)
+    for name in filter(table.has, OTHER_LABELS):
+        with suppress(InputError):
+            labels = read(name)
+            if len(labels[0]) == 2 or _counts_rows(np.ravel(labels), first=1):
+                return labels
+        table.set_aside(name, "The rows are taken in order. To match electrodes by this column, name it 'label'.")
+    return None
 
 
-def distinct_labels(labels: list[Label], places: Sequence[str]) -> list[Label]:
-    seen = set()
-    for label, place in zip(labels, places, strict=True):
-        if label in seen or not all(map(is_whole, label)):
-            raise InputError(f"{place}: electrode {_spelt(label)} needs a whole number that no other electrode has.")
-        seen.add(label)
-    return labels
+def _counts_rows(values: np.ndarray, first: int) -> bool:
+    """Whether these are consecutive numbers from `first`, in any order."""
+    return np.array_equal(np.sort(values), first + np.arange(len(values)))
 
 
 def _bare_list(document: Document) -> Electrodes:
@@ -140,9 +115,17 @@ def _bare_list(document: Document) -> Electrodes:
     cursor.warn_of_rest()
     values, places = matrix(rows, width), cursor.places(rows)
     require_positions(np.clip(values, -1, 1), places)
-    if width == 4 and np.isin(values[:, 3], (0, 1)).all() and not np.array_equal(values[:, 0], np.arange(count) + 1):
+    numbered = width > 2 and any(_counts_rows(values[:, 0], first) for first in (0, 1)) and np.ptp(values[:, 1]) > 0
+    if width == 4 and np.isin(values[:, 3], (0, 1)).all() and not numbered:
         values = values[:, :3]
+    elif width == 3 and numbered and len(np.unique(values[:, 1])) == count:
+        log.warning(
+            "%s: the three columns are taken as x, y and z. If the first is a label, add the header 'label x z'.",
+            document.source,
+        )
     positions = mark_remote(in_space(values[:, -3:], ("x", "xz", "xyz")[min(width, 3) - 1]))
+    positions[:, 2] = without_codes(positions[:, 2], "elevation", places)
+    _fill_elevations(positions, document.source)
     labels = distinct_labels(list(map(tuple, values[:, :-3].tolist())), places) if values.shape[1] > 3 else None
     return Electrodes(document.source, positions, labels)
 
@@ -150,11 +133,15 @@ def _bare_list(document: Document) -> Electrodes:
 def relocate(readings: Readings, electrodes: Electrodes) -> Readings:
     """Moves a line's electrodes, in order of x, to their surveyed positions.
 
-    The list has a row for each electrode in use, or for each take-out of an evenly spaced cable.
+    The list has a row for each electrode in use, or for each take-out of an evenly spaced cable. Its labels give
+    their order, or else its rows do.
     Apparent resistivities keep the geometric factor of the positions with which they were computed.
     """
     nominal = readings.survey.electrodes
-    surveyed = electrodes.positions[~np.isnan(electrodes.positions[:, 0])]
+    listed = np.flatnonzero(~np.isnan(electrodes.positions[:, 0]))
+    labels = np.array(electrodes.labels or np.arange(len(electrodes.positions))[:, None])[listed]
+    order = np.lexsort(labels.T[::-1])
+    surveyed, labels = electrodes.positions[listed[order]], labels[order]
     if len(nominal) < 2 or (np.diff(nominal[:, 0]) == 0).any():
         raise InputError(
             f"{readings.source}: the file has its own positions, not on one line. Leave out the electrodes."
@@ -168,4 +155,12 @@ def relocate(readings: Readings, electrodes: Electrodes) -> Readings:
                 f"{len(nominal)}. Give one row for each, in order along the line."
             )
         rows = steps.round().astype(int)
+    gaps = np.diff(labels[rows, -1])
+    even = np.ptp(np.diff(labels[:, -1])) == 0 or np.ptp(gaps / np.diff(nominal[:, 0])) < 1e-6
+    if electrodes.labels and labels.shape[1] == 1 and not even:
+        log.warning(
+            "%s: the labels skip numbers where %s skips no electrode. They are matched to its electrodes in order.",
+            electrodes.source,
+            readings.source,
+        )
     return readings.moved(Survey(surveyed[rows], readings.survey.abmn).positions())

@@ -6,7 +6,9 @@ import numpy as np
 
 from fe_swi.errors import InputError
 from fe_swi.io.ert import abem, e4d, lund, protocol, res2dinv, res3dinv, supersting, syscal, table, ubc, unified
-from fe_swi.io.ert.electrodes import Electrodes, read_electrodes, relocate
+from fe_swi.io.ert.doubts import review
+from fe_swi.io.ert.electrodes import read_electrodes, relocate
+from fe_swi.io.ert.numbering import Electrodes
 from fe_swi.io.ert.records import Document
 from fe_swi.io.tables import read_table
 from fe_swi.io.text import decode, read_bytes
@@ -16,7 +18,7 @@ from fe_swi.resistivity.readings import Readings
 # From the most distinctive to the least.
 _FORMATS = (table, syscal, abem, supersting, lund, res3dinv, res2dinv, unified, e4d, protocol, ubc)
 # These name electrodes by number, and so look them up in a list themselves.
-_NUMBERED = (lund, unified, e4d, protocol)
+_NUMBERED = (table, lund, unified, e4d, protocol)
 
 
 def read_ert(path: Path | str, electrodes: Path | str | None = None) -> Readings:
@@ -25,14 +27,16 @@ def read_ert(path: Path | str, electrodes: Path | str | None = None) -> Readings
     listed = None if electrodes is None else read_electrodes(electrodes)
     # Overflows and divisions by zero leave values that are not finite, and those are reported by line.
     with np.errstate(all="ignore"):
-        if is_workbook(content):
-            return _relocated(table.from_table(read_table(path)), listed)
-        document = Document(str(path), decode(content, path))
-        for module in _FORMATS:
-            if module.recognises(document):
-                return (
-                    module.read(document, listed) if module in _NUMBERED else _relocated(module.read(document), listed)
-                )
+        readings = table.from_table(read_table(path), listed) if is_workbook(content) else _text(path, content, listed)
+        review(readings)
+    return readings
+
+
+def _text(path: Path | str, content: bytes, listed: Electrodes | None) -> Readings:
+    document = Document(str(path), decode(content, path))
+    for module in _FORMATS:
+        if module.recognises(document):
+            return module.read(document, listed) if module in _NUMBERED else _relocated(module.read(document), listed)
     if not document.records:
         raise InputError(f"{path}: the file is empty.")
     raise InputError(

@@ -6,7 +6,8 @@ import numpy as np
 
 from fe_swi.errors import InputError
 from fe_swi.io.ert.assembly import assemble, in_space, mark_remote
-from fe_swi.io.ert.electrodes import Electrodes, relocate
+from fe_swi.io.ert.electrodes import relocate
+from fe_swi.io.ert.numbering import Electrodes
 from fe_swi.io.ert.records import Cursor, Document, Record, matrix
 from fe_swi.resistivity.readings import Readings
 
@@ -44,11 +45,12 @@ def read(document: Document, electrodes: Electrodes | None) -> Readings:
     kinds = {"resistance": np.array(is_resistance), "apparent_resistivity": ~np.array(is_resistance)}
     quantities = {name: np.where(chosen, values[:, 4], np.nan) for name, chosen in kinds.items() if chosen.any()}
     quantities["relative_error"] = values[:, 5] / 100
+    sizes = {"relative_error": 0.01}
     if any(not record.numbers and record.text.split()[1:] == [_NUMBERED_ARRAY] for record in header[3:]):
         if electrodes is None:
             raise InputError(f"{document.source}: the file has electrode numbers only. Give a file of electrodes.")
-        return assemble(electrodes.at(values[:, :4], places), places, quantities)
+        return assemble(electrodes.at(values[:, :4], places), places, quantities, sizes=sizes)
     positions = mark_remote(in_space(values[:, :4, None], "x"))
     positions[..., 0] += np.array(stations)[:, None]
-    readings = assemble(positions.round(6), places, quantities)
+    readings = assemble(positions.round(6), places, quantities, sizes=sizes)
     return relocate(readings, electrodes) if electrodes else readings

@@ -10,7 +10,7 @@ import numpy as np
 
 from fe_swi.errors import InputError
 from fe_swi.io.ert.assembly import assemble
-from fe_swi.io.ert.electrodes import Electrodes
+from fe_swi.io.ert.numbering import Electrodes
 from fe_swi.io.ert.records import Cursor, Document, Record, is_whole, matrix
 from fe_swi.resistivity.readings import Readings
 

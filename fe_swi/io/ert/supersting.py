@@ -52,4 +52,5 @@ def read(document: Document) -> Readings:
         "relative_error": table.numbers("error", "1", allow_empty=True) / 1000,
         "current": table.numbers("current", "A", allow_empty=True, default_unit="mA"),
     }
-    return assemble(mark_remote(in_space(positions, axes)) * length, table.places(), quantities)
+    sizes = {"apparent_resistivity": length, "relative_error": 1e-3, "current": 1e-3}
+    return assemble(mark_remote(in_space(positions, axes)) * length, table.places(), quantities, sizes=sizes)

@@ -6,6 +6,7 @@ import numpy as np
 
 from fe_swi.errors import InputError
 from fe_swi.io.ert.assembly import assemble, mark_remote
+from fe_swi.io.ert.columns import Quantities, read_quantities, warn_of_dates_and_positions
 from fe_swi.io.ert.records import Document
 from fe_swi.io.layout import Layout, Row, split_rows
 from fe_swi.io.numerals import is_numeral
@@ -14,8 +15,7 @@ from fe_swi.resistivity.readings import Readings
 
 _LAST_X = re.compile(r"""\b(?:spa\.4|xn ?\(\w+\))["\s]*?(\t|[;,|]| |$)""", re.IGNORECASE)
 _SPACED_NAME = re.compile(r"(?:Global |Coef\. |Metal |Depth |Dev\. (?=Rho)|N\S* electrode )?\S+(?: \([^)]*\))?")
-# The names of each quantity, its SI unit, and its unit where the header gives none.
-_QUANTITIES = {
+_QUANTITIES: Quantities = {
     "voltage": (("vmn", "vp"), "V", "mV"),
     "current": (("iab", "in"), "A", "mA"),
     "apparent_resistivity": (("rho",), "ohm m", ""),
@@ -41,12 +41,9 @@ def read(document: Document) -> Readings:
                 positions[:, role, axis] = table.numbers(name, "m")
     if not positions[..., 2].any() and all(table.has(f"depth {electrode}") for electrode in "abmn"):
         positions[..., 2] -= np.column_stack([table.numbers(f"depth {electrode}", "m") for electrode in "abmn"])
-    quantities = {
-        quantity: table.numbers(column, si_unit, allow_empty=True, default_unit=unit)
-        for quantity, (aliases, si_unit, unit) in _QUANTITIES.items()
-        if (column := table.first_of(*aliases))
-    }
-    return assemble(mark_remote(positions), table.places(), quantities)
+    quantities, sizes = read_quantities(table, _QUANTITIES)
+    warn_of_dates_and_positions(table)
+    return assemble(mark_remote(positions), table.places(), quantities, sizes=sizes)
 
 
 def _table(document: Document) -> Table:

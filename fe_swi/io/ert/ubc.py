@@ -30,6 +30,10 @@ def _parts(document: Document) -> tuple[list[Record], Record | None, list[Record
     widths = [len(record.numbers) for record in data[:3]]
     # Old files start with the number of sources and two flags, as wide as the source line below them.
     flags = widths[:2] == [3, 3] and _could_be_source(data[1]) and set(data[0].numbers[1:]) <= {0, 1, 2, 3, 4}
+    # Those of DCIP3D have three or four numbers above a wider source line.
+    narrower = len(widths) > 2 and widths[0] < 5 and widths[1] in (5, 7) and _could_be_source(data[1])
+    if narrower and (_fills_blocks(data[1:]) or not _fills_blocks(data)):
+        return heading, data[0], data[1:]
     if widths and (widths[0] < 3 or (flags and (widths[2:] != [3] or not _could_be_source(data[2])))):
         return heading, data[0], data[1:]
     return heading, None, data
@@ -55,8 +59,13 @@ def _has_blocks(heading: list[Record], data: list[Record]) -> bool:
         or any(record.says("common_current", "surface", "general") for record in heading)
     ):
         return True
-    position = 0
-    while position < len(data) and _could_be_source(data[position]):
+    return _fills_blocks(data)
+
+
+def _fills_blocks(data: list[Record]) -> bool:
+    """Whether source lines of one width count the lines between them, up to the end."""
+    position, width = 0, len(data[0].numbers)
+    while position < len(data) and len(data[position].numbers) == width and _could_be_source(data[position]):
         position += 1 + int(data[position].numbers[-1])
     return position == len(data)
 
@@ -82,7 +91,8 @@ def read(document: Document) -> Readings:
             raise InputError(f"{document.place(record.line)}: these are IP data. Give the file of DC potentials.")
     cursor = Cursor(document, data)
     if _has_blocks(heading, data):
-        in_plane = counts is not None or any(record.says("common_current", "general") for record in heading)
+        counted = counts is not None and len(counts.numbers) < 3
+        in_plane = counted or any(record.says("common_current", "general") for record in heading)
         axes = {3: "x", 5: "xz" if in_plane else "xy", 7: "xyz"}[len(data[0].numbers)]
         values, rows, sources = _blocks(cursor, len(axes))
         if counts and len(counts.numbers) != 2 and sources < counts.numbers[0] != len(rows):
