@@ -145,7 +145,9 @@ def _parser() -> argparse.ArgumentParser:
         help="salinity (mass fraction of sea water; default), head (fresh-water, m), resistivity (ohm m), "
         "salinity_sd, or any other field of the result",
     )
-    probe.add_argument("--time", default="end", help='start, end (default), or a time such as "30 day"')
+    probe.add_argument(
+        "--time", help='start, end, a date, or a time such as "30 day" (default: each row\'s own, or else the end)'
+    )
     convert = command(_convert, "rewrite an ERT file of any supported format as a table", "file", out="FILE.csv")
     convert.add_argument("--electrodes", type=Path, metavar="FILE", help="the positions, if the file lacks them")
     command(_compile, "compile the kernels and forms now, rather than on first use")

@@ -1,25 +1,22 @@
 """Where a table lies in a file: its separator, its header, and the rows of data below."""
 
 import csv
-import itertools
 import logging
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from fe_swi.errors import InputError
-from fe_swi.io.dates import is_date
+from fe_swi.io.header import Header, Row, find_header, is_datum
 from fe_swi.io.limits import MAX_TABLE_COLUMNS, MAX_TABLE_ROWS
-from fe_swi.io.numerals import is_numeral
-from fe_swi.io.units import is_unit
 
 log = logging.getLogger("fe_swi")
 
-type Row = tuple[int, list[str]]  # a line number, and the cells that start on that line
-
 _SEPARATORS = ("\t", ";", ",", "|", " ")
-_LINES_SEARCHED = 200
-_SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: [\[(][^\])]*[\])]| \d\d?:\d\d\S*)?)')
+_LINES_SEARCHED = 500
+_SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: [\[(][^\])]*[\])]| \d\d?:\d\d\S*(?: [AaPp][Mm]\b)?)?)')
+_EMPTY_LINE = re.compile(r"\n[ \t,;|]*(?=\n|\Z)")
+_CLOSING = re.compile(r"(?i)\W*(?:end\b.*|eof)?\W*")
 _SUMMARY = re.compile(r"(?i)\s*(?:(?:grand |sub-?)?totals?|sum|mean|average):?\s*")
 _COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/A)")  # not a spreadsheet's #REF! or #N/A
 
@@ -31,6 +28,8 @@ class Layout:
     header: list[str]
     rows: list[Row]
     separator: str = ""
+    #: The lines above the header.
+    preamble: Sequence[str] = ()
 
 
 def split_rows(lines: Iterable[str], separator: str, source: str, first_line: int = 1) -> Iterator[Row]:
@@ -53,67 +52,51 @@ def split_rows(lines: Iterable[str], separator: str, source: str, first_line: in
 
 def text_layout(text: str, source: str) -> Layout | None:
     """The table in a delimited text, or None if no header stands above numbers."""
-    lines = text.split("\n")
-    if len(lines) > 2 * MAX_TABLE_ROWS:
-        raise _too_long(source)
-    head = [re.sub(r"^\s*#\s*(?=[A-Za-z])", "", line) for line in lines[:_LINES_SEARCHED]]
+    top = [match[0] for _, match in zip(range(_LINES_SEARCHED), re.finditer(r"(?m)^.*", text), strict=False)]
+    head = [re.sub(r"^\s*#\s*(?=[A-Za-z])", "", line) for line in top]
     present = [separator for separator in _SEPARATORS if any(separator in line for line in head) or separator == " "]
-    found = {separator: _find_header(list(split_rows(head, separator, source))) for separator in present}
-    separator = max(found, key=lambda candidate: (found[candidate][0], len(found[candidate][1]) > 1))
-    score, header, first_line = found[separator]
-    if not score:
+    split = {separator: list(split_rows(head, separator, source)) for separator in present}
+    found = {separator: header for separator, rows in split.items() if (header := find_header(rows))}
+    if not found:
+        for rows in split.values():
+            _refuse_wide(rows, source)
         return None
-    body = lines[first_line - 1 :]
+    separator = max(found, key=lambda candidate: (found[candidate].rank, len(found[candidate].cells) > 1))
+    header = found[separator]
+    refuse_long(text, header.first_line, source)
+    body = text.split("\n")[header.first_line - 1 :]
     if "#" in text:
-        body = _without_comments(body, first_line, source)
-    rows = list(split_rows(body, separator, source, first_line))
-    if separator == " ":
-        for number, cells in rows:
-            if len(cells) < len(header):
-                raise InputError(
-                    f"{source}, line {number}: {len(cells)} values stand under {len(header)} columns, and spaces "
-                    "cannot show which is missing. Separate the cells with commas."
-                )
+        body = _without_comments(body, header.first_line, source)
+    rows = list(split_rows(body, separator, source, header.first_line))
     if '"' in text:
-        _refuse_swallowed_rows(rows, separator, len(header), source)
-    return _checked(Layout(header, rows, separator), source)
+        _refuse_swallowed_rows(rows, separator, len(header.cells), source)
+    return _checked(header, rows, separator, top[: header.rows[0][0] - 1], source)
 
 
 def sheet_layout(rows: list[Row], source: str) -> Layout | None:
     """The table in the rows of a worksheet, or None if no header stands above numbers."""
-    score, header, first_line = _find_header(rows[:_LINES_SEARCHED])
-    return _checked(Layout(header, [row for row in rows if row[0] >= first_line]), source) if score else None
+    _refuse_wide(rows, source)
+    header = find_header(rows[:_LINES_SEARCHED])
+    if header is None:
+        return None
+    preamble = [",".join(cells) for line, cells in rows[:_LINES_SEARCHED] if line < header.rows[0][0]]
+    return _checked(header, [row for row in rows if row[0] >= header.first_line], "", preamble, source)
 
 
-def _is_datum(cell: str) -> bool:
-    cell = cell.strip()
-    number, _, unit = cell.partition(" ")
-    return len(cell) < 60 and (is_numeral(cell) or is_date(cell) or (is_numeral(number) and is_unit(unit)))
+def refuse_long(text: str, first_line: int, source: str) -> None:
+    """Counts the rows from a line on, without splitting the text into them."""
+    if (count := text.count("\n") + 2 - first_line) > MAX_TABLE_ROWS:
+        first = re.compile(rf"(?:.*\n){{{max(first_line - 2, 0)}}}").match(text)
+        if count - sum(1 for _ in _EMPTY_LINE.finditer(text, first.end() if first else 0)) > MAX_TABLE_ROWS:
+            raise InputError(f"{source}: the table is longer than the limit of {MAX_TABLE_ROWS:,} rows.")
 
 
-def _find_header(rows: list[Row]) -> tuple[int, list[str], int]:
-    """The row of words that has the most data right below it: that count, its cells, and the line of the data."""
-    best: tuple[int, list[str], int] = (0, [], 0)
-    for index, (_, cells) in enumerate(rows):
-        if len(cells) > MAX_TABLE_COLUMNS or any(map(_is_datum, cells)):
-            continue
-        header, below = [cell.strip() for cell in cells], rows[index + 1 : index + 5]
-        if below and _holds_units(below[0][1]):
-            units = [cell.strip(" []()") for cell in below.pop(0)[1]]
-            pairs = itertools.zip_longest(header, units, fillvalue="")
-            header = [f"{name} [{unit}]" if name and unit.strip("-") else name for name, unit in pairs]
-        counts = [sum(bool(name) and _is_datum(c) for name, c in zip(header, row, strict=False)) for _, row in below]
-        score = max(itertools.takewhile(bool, counts), default=0)
-        if score > best[0]:
-            best = score, header, below[0][0]
-        if score >= 3:
-            break
-    return best
-
-
-def _holds_units(cells: list[str]) -> bool:
-    words = [cell.strip(" []()") for cell in cells if cell.strip()]
-    return not any(map(is_numeral, words)) and 2 * sum(map(is_unit, words)) > len(words) and "x" not in words
+def _refuse_wide(rows: list[Row], source: str) -> None:
+    for number, cells in rows:
+        if any(cells[MAX_TABLE_COLUMNS:]):
+            raise InputError(
+                f"{source}, line {number}: the table is wider than the limit of {MAX_TABLE_COLUMNS:,} columns."
+            )
 
 
 def _without_comments(lines: list[str], first_line: int, source: str) -> list[str]:
@@ -133,19 +116,51 @@ def _refuse_swallowed_rows(rows: list[Row], separator: str, width: int, source: 
                 raise InputError(f"{source}, line {number}: a quote is opened and takes in the rows below. Close it.")
 
 
-def _checked(layout: Layout, source: str) -> Layout:
-    """Leaves out repetitions of the header, and refuses rows that are wider than it."""
-    if len(layout.rows) > MAX_TABLE_ROWS:
-        raise _too_long(source)
-    header = layout.header
-    width = max(index for index, name in enumerate(header, 1) if name)
-    for number, cells in layout.rows:
+def _checked(header: Header, rows: list[Row], separator: str, preamble: list[str], source: str) -> Layout:
+    """Leaves out repetitions of the header and the closing lines, and refuses rows that do not fit the header."""
+    width = max(index for index, name in enumerate(header.cells, 1) if name)
+    repeated = [cells for _, cells in header.rows]
+    rows = _without_closing([row for row in rows if row[1] not in repeated], width, source)
+    if separator == " ":
+        rows = [_filled(row, width, source) for row in rows]
+    for number, cells in rows:
         if len(cells) > width and "".join(cells[width:]).strip():
+            _refuse_wide([(number, cells)], source)
             fix = "Give every column a name"
-            if layout.separator == ",":
+            if separator == ",":
                 fix += ", and separate cells with semicolons if numbers have decimal commas"
             raise InputError(f"{source}, line {number}: the row has more cells than the header's {width}. {fix}.")
-    return Layout(header[:width], [row for row in layout.rows if row[1] != header], layout.separator)
+    return Layout(list(header.cells[:width]), rows, separator, preamble)
+
+
+def _without_closing(rows: list[Row], width: int, source: str) -> list[Row]:
+    """Leaves out the lines of prose that follow the last row of data."""
+    end = len(rows)
+    while end > 1 and _is_prose(rows[end - 1][1], width):
+        end -= 1
+    if notes := [line for line, cells in rows[end:] if not _CLOSING.fullmatch(" ".join(cells))]:
+        log.warning("%s: skipped the text below the table, from line %d.", source, notes[0])
+    return rows[:end]
+
+
+def _is_prose(cells: list[str], width: int) -> bool:
+    first = cells[0].strip()
+    if re.match(r"[-+.<]?\d", first) or _SUMMARY.fullmatch(first):
+        return False
+    return not any(map(is_datum, cells)) or (first.endswith(":") and len(cells) != width)
+
+
+def _filled(row: Row, width: int, source: str) -> Row:
+    """A row that spaces separate. A date and its time count as one cell, unless the header has room for two."""
+    number, cells = row
+    if len(cells) < width:
+        cells = [part for cell in cells for part in re.split(r" (?=\d\d?:\d\d)", cell)]
+    if len(cells) < width:
+        raise InputError(
+            f"{source}, line {number}: {len(cells)} values stand under {width} columns, and spaces "
+            "cannot show which is missing. Separate the cells with commas."
+        )
+    return number, cells
 
 
 def refuse_summary_row(layout: Layout, source: str) -> None:
@@ -155,7 +170,3 @@ def refuse_summary_row(layout: Layout, source: str) -> None:
         any(map(_SUMMARY.fullmatch, row)) for _, row in layout.rows[-2:-1]
     ):
         raise InputError(f"{source}, line {line}: this row holds totals or averages, not data. Delete it.")
-
-
-def _too_long(source: str) -> InputError:
-    return InputError(f"{source}: the table is longer than the limit of {MAX_TABLE_ROWS:,} rows.")

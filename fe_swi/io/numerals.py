@@ -28,6 +28,12 @@ def is_numeral(cell: str) -> bool:
     return parts is not None and not parts[2]
 
 
+def unit_after(cell: str) -> str:
+    """What follows the number at the start of a cell, or ""."""
+    parts = _split(cell)
+    return parts[2] if parts else ""
+
+
 def reads_either_way(digits: str) -> bool:
     """Whether the only mark may be a decimal mark or a thousands separator, as in 1.234 and 1,234."""
     return _EITHER_WAY.fullmatch(digits) is not None

@@ -60,10 +60,10 @@ class Result:
         """The field by original cell index, interpolated linearly between steps."""
         return self._values(name, time, slice(None))
 
-    def probe(self, points: Array, field: str = "salinity", time: str | float = "end") -> Array:
+    def probe(self, points: Array, field: str = "salinity", time: str | float | Array = "end") -> Array:
         """The field in the cell that holds each point (x, y, z); a head is that of the point itself.
 
-        A section ignores y.
+        A section ignores y. An array of times gives each point its own.
         """
         from fe_swi.fem.search import find_cells
 
@@ -81,9 +81,19 @@ class Result:
             if outside.size > _POINTS_LISTED:
                 problems.append(f"{self.folder}: {outside.size - _POINTS_LISTED} more points are outside the mesh.")
             raise InputError(*problems)
+        if not isinstance(time, np.ndarray) or not time.ndim:
+            return self._at_points(points[:, axes], cells, field, time if isinstance(time, str) else float(time))
+        if time.shape != cells.shape:
+            raise InputError(f"{self.folder}: there are {len(cells)} points, but {time.size} times. Give one for each.")
+        order = np.argsort(time)
+        groups = np.split(order, np.flatnonzero(np.diff(time[order])) + 1)
+        values = [self._at_points(points[rows][:, axes], cells[rows], field, time[rows[0]]) for rows in groups]
+        return np.concatenate(values)[np.argsort(order)]
+
+    def _at_points(self, points: Array, cells: Array, field: str, time: str | float) -> Array:
         values = self._values(field, time, cells)
         if field == "head" and (flow := self._store.hydraulics):
-            return flow.heads(partial(self._values, cells=cells), cells, points[:, axes], self._seconds(time))
+            return flow.heads(partial(self._values, cells=cells), cells, points, self._seconds(time))
         return values
 
     def array(self, name: str) -> Array:

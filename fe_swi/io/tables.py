@@ -1,5 +1,6 @@
 """The one reader and the one writer of tables."""
 
+import copy
 import csv
 import itertools
 import logging
@@ -13,19 +14,22 @@ from typing import Any, TextIO
 import numpy as np
 
 from fe_swi.errors import InputError
-from fe_swi.io.dates import day_comes_first, is_date, look_like_day_numbers, seconds_since
-from fe_swi.io.headings import AXES, parse_heading, plain_name
+from fe_swi.io.dates import date_order, is_date, look_like_day_numbers, may_begin_with_year, seconds_since
+from fe_swi.io.headings import AXES, Heading, parse_heading, plain_name
 from fe_swi.io.layout import Layout, refuse_summary_row, text_layout
 from fe_swi.io.limits import MAX_COORDINATE
-from fe_swi.io.numerals import MISSING, decimal_marks, is_numeral, parse_numeral
+from fe_swi.io.loggers import logger_layout
+from fe_swi.io.numerals import MISSING, decimal_marks, is_numeral, parse_numeral, unit_after
+from fe_swi.io.preamble import Preamble
 from fe_swi.io.text import decode, quoted, read_bytes, suggestion
-from fe_swi.io.units import is_unit, unit_size
+from fe_swi.io.units import converts, has_datum, is_unit, unit_size
 from fe_swi.io.workbook import is_workbook, workbook_layout
 
 log = logging.getLogger("fe_swi")
 
 _PROBLEMS_LISTED = 10
 _COLUMNS_LISTED = 30
+_CELLS_GLIMPSED = 50
 # A spreadsheet runs a cell that starts with one of these as a formula; this reader takes # for a comment.
 _ACTIVE = ("=", "+", "-", "@", "#")
 
@@ -42,13 +46,17 @@ class Table:
             raise InputError(f"{source}: the table has a header but no rows.")
         refuse_summary_row(layout, source)
         self.source = source
-        self._header = [_unguarded(cell) for cell in layout.header]
+        self.header = [_unguarded(cell) for cell in layout.header]
         self._separator = layout.separator
         self._lines = [line for line, _ in layout.rows]
         self._columns = list(itertools.zip_longest(*(cells for _, cells in layout.rows), fillvalue=""))
-        self._columns += [("",) * len(self)] * (len(self._header) - len(self._columns))
-        self._headings = [parse_heading(cell) for cell in self._header]
+        self._columns += [("",) * len(self)] * (len(self.header) - len(self._columns))
+        self._headings = [parse_heading(cell) for cell in self.header]
         self.names = [heading.name for heading in self._headings if heading.name]
+        self.preamble = Preamble(layout.preamble, self.names)
+        #: What every warning of an unread column is to add.
+        self.remark = ""
+        self._assumed: set[str] = set()
         self._read: set[int] = set()
         self._sought: dict[str, None] = {}
         self._reasons: dict[int, str] = {}
@@ -71,26 +79,60 @@ class Table:
     def places(self) -> list[str]:
         return [self.place(row) for row in range(len(self))]
 
+    def heading(self, name: str) -> Heading:
+        return self._headings[self._index(name)]
+
     def unit(self, name: str) -> str:
-        """The unit that the header gives for a column, or ""."""
-        units = self._headings[self._index(name)].units
-        if len(units) > 1:
+        """The unit that the header, or a line above it, gives for a column; or "%" if every cell has that; or ""."""
+        heading = self.heading(name)
+        if len(heading.units) > 1:
             raise InputError(
-                f"{self.source}, column '{name}': it has two units, {quoted(units[0])} and {quoted(units[1])}. "
-                "Keep the right one."
+                f"{self.source}, column '{name}': it has two units, {quoted(heading.units[0])} and "
+                f"{quoted(heading.units[1])}. Keep the right one."
             )
-        return units[0] if units else ""
+        if unit := "".join(heading.units) or self.preamble.units.get(heading.name):
+            return unit
+        filled = filter(None, map(str.strip, self._columns[self._index(name)]))
+        return "%" if next(filled, "").endswith("%") and all(cell.endswith("%") for cell in filled) else ""
+
+    def units(self, name: str, si_unit: str, default_unit: str = "") -> np.ndarray:
+        """The unit in which `numbers` takes each row to be written. It is "" for SI."""
+        unit = self._column_unit(name, si_unit, default_unit)
+        if self._plain_numbers(name, 1.0) is not None:
+            return np.full(len(self), unit)
+        return np.array([unit_after(cell) or unit for cell in self.texts(name)])
+
+    def glimpse(self) -> dict[str, list[str]]:
+        """The first cells that each column has filled, to tell what it holds. This does not count as reading it."""
+        filled = ((cell for cell in map(str.strip, cells) if cell.lower() not in MISSING) for cells in self._columns)
+        pairs = zip(self._headings, filled, strict=False)
+        return {
+            heading.name: list(itertools.islice(cells, _CELLS_GLIMPSED)) for heading, cells in pairs if heading.name
+        }
+
+    def with_cells(self, name: str, cells: Sequence[str]) -> "Table":
+        """This table with other cells in one column. What is read there counts as read here."""
+        table, index = copy.copy(self), self._index(name)
+        table._columns = [*self._columns[:index], tuple(cells), *self._columns[index + 1 :]]
+        return table
+
+    def only(self, rows: np.ndarray) -> "Table":
+        """This table with only the marked rows. What is read there counts as read here."""
+        table, marks = copy.copy(self), rows.tolist()
+        table._columns = [tuple(itertools.compress(cells, marks)) for cells in self._columns]
+        table._lines = list(itertools.compress(self._lines, marks))
+        return table
 
     def texts(self, name: str) -> list[str]:
         return [_unguarded(cell.strip()) for cell in self._cells(name)]
 
     def as_written(self) -> dict[str, list[str]]:
         """Every named column as text under its own heading, to be passed on to `write_table`."""
-        return {cell: self.texts(cell) for cell, (name, *_) in zip(self._header, self._headings, strict=True) if name}
+        return {cell: self.texts(cell) for cell, (name, *_) in zip(self.header, self._headings, strict=True) if name}
 
     def listing(self) -> str:
         """A sentence that lists the columns."""
-        return f"The columns are: {_listed([cell for cell in self._header if cell], str)}."
+        return f"The columns are: {_listed([cell for cell in self.header if cell], str)}."
 
     def set_aside(self, name: str, reason: str) -> None:
         """Counts a column as unread, and gives the sentence that the warning is to add."""
@@ -100,25 +142,26 @@ class Table:
     def was_read(self, name: str) -> bool:
         return not self._read.isdisjoint(self._matches(name))
 
-    def unread(self) -> list[str]:
+    def unread(self, only_set_aside: bool = False) -> list[str]:
         """Messages that name every column which holds something and was not read."""
         left = [
             index
-            for index, cells in enumerate(self._columns[: len(self._header)])
-            if index not in self._read and self._header[index] and any(map(str.strip, cells))
+            for index, cells in enumerate(self._columns[: len(self.header)])
+            if index not in self._read and self.header[index] and any(map(str.strip, cells))
+            if index in self._reasons or not only_set_aside
         ]
         hints = {i: self._reasons.get(i) or suggestion(self._headings[i].name, list(self._sought)) for i in left}
         groups: dict[str, list[str]] = {}
         for index, hint in hints.items():
-            groups.setdefault(hint, []).append(self._header[index])
+            groups.setdefault(hint, []).append(self.header[index])
         return [
             f"{self.source}: the column{'s' * (len(names) > 1)} {_listed(names, quoted)} "
-            f"{'are' if len(names) > 1 else 'is'} not used.{hint}"
+            f"{'are' if len(names) > 1 else 'is'} not used.{hint}{self.remark}"
             for hint, names in groups.items()
         ]
 
-    def warn_of_unread(self) -> None:
-        for message in self.unread():
+    def warn_of_unread(self, only_set_aside: bool = False) -> None:
+        for message in self.unread(only_set_aside):
             log.warning("%s", message)
 
     def numbers(self, name: str, si_unit: str, allow_empty: bool = False, default_unit: str = "") -> np.ndarray:
@@ -135,13 +178,23 @@ class Table:
             self.refuse(np.isnan(values), name, "the value is missing. Fill it in, or delete the row.")
         return values
 
-    def times(self, name: str, start: datetime | None, clock: str | None = None) -> np.ndarray:
+    def written_numbers(self, name: str) -> np.ndarray:
+        """A column's numbers whatever their unit, with NaN for empty cells."""
+        values = self._plain_numbers(name, 1.0)
+        if values is None:
+            mark = self._decimal_mark(name)
+            return self._convert(name, lambda cell: parse_numeral(cell, mark)[0])
+        return values
+
+    def times(
+        self, name: str, start: datetime | None, order: str | None = None, dates: list[str] | None = None
+    ) -> np.ndarray:
         """Seconds from `start`, from elapsed times or calendar dates, with NaN for empty cells.
 
-        `clock` names a column with the time of day that goes with each date.
+        `order` is that of day and month, if the column does not show it. `dates` stand in for the column's cells.
         """
-        cells = self.texts(name)
-        if self._plain_numbers(name, 1.0) is not None or not any(map(is_date, set(cells))):
+        cells = dates or self.texts(name)
+        if not dates and (self._plain_numbers(name, 1.0) is not None or not any(map(is_date, set(cells)))):
             seconds = self.numbers(name, "s", allow_empty=True)
             if not self.unit(name) and start is not None and look_like_day_numbers(seconds, start):
                 log.warning(
@@ -151,12 +204,13 @@ class Table:
                     name,
                 )
             return seconds
-        if clock:
-            cells = [
-                f"{d.removesuffix('T00:00:00')} {t}".strip() for d, t in zip(cells, self.texts(clock), strict=True)
-            ]
-        day_first = day_comes_first(set(cells))
-        return self._convert(name, lambda cell: seconds_since(start, cell, day_first), cells)
+        shown = "".join(dict.fromkeys(filter("dmy".__contains__, self.heading(name).date_form.lower())))
+        order = date_order(set(cells), shown if shown in ("dmy", "mdy", "ymd") else order)
+        if start and order != "ymd" and not shown and may_begin_with_year(cells[0], start):
+            self._assume(
+                name, f'{quoted(cells[0])} is taken to end with its year. If not, give [time] date_order = "ymd".'
+            )
+        return self._convert(name, lambda cell: seconds_since(start, cell, order), cells)
 
     def points(self, section: bool = False) -> np.ndarray:
         """The columns x, y and z as an (n, 3) array. In a vertical section y is not needed, and is 0."""
@@ -206,7 +260,7 @@ class Table:
         """The columns of this name. A name with a unit picks the column that is headed just so."""
         wanted, whole = parse_heading(name).name, plain_name(name)
         if wanted != whole:
-            exact = [index for index, cell in enumerate(self._header) if plain_name(cell) == whole]
+            exact = [index for index, cell in enumerate(self.header) if plain_name(cell) == whole]
             if exact := exact or [index for index, heading in enumerate(self._headings) if heading.name == whole]:
                 return exact
         return [index for index, heading in enumerate(self._headings) if wanted and heading.name == wanted]
@@ -222,8 +276,27 @@ class Table:
             raise InputError(f"{self.source}: {len(others) + 1} columns are named '{name}'. Rename all but one.")
         return first
 
+    def _assume(self, name: str, text: str) -> None:
+        if (message := f"{self.source}, column '{name}': {text}") not in self._assumed:
+            self._assumed.add(message)
+            log.warning("%s", message)
+
+    def _column_unit(self, name: str, si_unit: str, default_unit: str) -> str:
+        if unit := self.unit(name) or default_unit:
+            return unit
+        for unit in self.preamble.mentioned_units(self.heading(name).name):
+            if converts(unit, si_unit):
+                if unit != si_unit:
+                    self._assume(name, f"it is taken to be in {unit}, as a line above the header says.")
+                return unit
+            if not is_unit(unit):
+                self._assume(
+                    name, f"{quoted(unit)}, above the header, is not used as its unit. Give one in the heading."
+                )
+        return ""
+
     def _unit_size(self, name: str, si_unit: str, default_unit: str) -> float:
-        unit = self.unit(name) or default_unit
+        unit = self._column_unit(name, si_unit, default_unit)
         try:
             return unit_size(unit, si_unit)
         except InputError as error:
@@ -276,7 +349,7 @@ class Table:
 
 def _number(cell: str, mark: str, size: float, si_unit: str) -> float:
     value, unit = parse_numeral(cell, mark)
-    if unit and (not is_unit(unit) or unit[0] in "-1"):
+    if unit and (not (is_unit(unit) or has_datum(unit)) or unit[0] in "-1"):
         raise InputError(f"{quoted(cell)} is not a number, nor a number with a known unit.")
     value *= unit_size(unit, si_unit) if unit else size
     if not math.isfinite(value):
@@ -293,8 +366,10 @@ def read_table(path: Path | str) -> Table:
     """The table in a text file or an .xlsx workbook."""
     content = read_bytes(path)
     source = str(path)
-    layout = workbook_layout(content, source) if is_workbook(content) else text_layout(decode(content, path), source)
-    return table_of(layout, source)
+    if is_workbook(content):
+        return table_of(workbook_layout(content, source), source)
+    text = decode(content, path)
+    return table_of(logger_layout(text, source) or text_layout(text, source), source)
 
 
 def table_of(layout: Layout | None, source: str) -> Table:

@@ -2,13 +2,14 @@
 
 import io
 import logging
+import re
 import warnings
 import zipfile
 from datetime import date, time, timedelta
 
 from fe_swi.errors import InputError
 from fe_swi.io.layout import Layout, Row, sheet_layout
-from fe_swi.io.limits import MAX_FILE_BYTES, MAX_TABLE_COLUMNS
+from fe_swi.io.limits import MAX_FILE_BYTES
 from fe_swi.io.numerals import reads_either_way
 
 log = logging.getLogger("fe_swi")
@@ -53,17 +54,27 @@ def _sheets(content: bytes, source: str) -> dict[str, list[Row]]:
                     rows = (
                         # A formula whose result was never stored stays text, and is refused where a number is due.
                         [
-                            _text(typed if cell.data_type == "n" and cell.value is None else cell.value)
+                            _text(typed)
+                            if cell.data_type == "n" and cell.value is None
+                            else _shown(cell.value, cell.number_format)
                             for cell, typed in zip(*pair, strict=True)
                         ]
                         for pair in pairs
                     )
-                    sheets[result.title] = [(n, row[:MAX_TABLE_COLUMNS]) for n, row in enumerate(rows, 1) if any(row)]
+                    sheets[result.title] = [(n, row) for n, row in enumerate(rows, 1) if any(row)]
             return sheets
     except InputError:
         raise
     except Exception:
         raise InputError(f"{source}: this is not a readable .xlsx workbook. Save it again as .xlsx or CSV.") from None
+
+
+def _shown(value: object, number_format: str | None) -> str:
+    """A cell that is shown as 45% keeps that unit, whether it holds 0.45, or 45 with the sign as a mere suffix."""
+    if isinstance(value, bool) or not isinstance(value, int | float) or "%" not in (number_format or ""):
+        return _text(value)
+    scales = "%" in re.sub(r'"[^"]*"|[\\_*].', "", number_format or "")
+    return _text(float(f"{100 * value:.15g}") if scales else value) + " %"
 
 
 def _text(value: object) -> str:

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from fe_swi.errors import InputError
 from fe_swi.io.headings import parse_heading
-from fe_swi.io.layout import text_layout
+from fe_swi.io.layout import sheet_layout, text_layout
 from fe_swi.io.no_data import no_data_codes
 from fe_swi.io.tables import table_of
 
@@ -85,3 +85,19 @@ def test_every_unread_column_is_named():
 def test_codes_for_no_data(values, verdict):
     codes, doubtful = no_data_codes(np.array(values, float))
     assert (codes.tolist(), doubtful.tolist()) == ([0, 0, verdict == "code"], [0, 0, verdict == "doubtful"])
+
+
+def test_a_long_table_is_refused_before_it_is_split(monkeypatch):
+    monkeypatch.setattr("fe_swi.io.layout.MAX_TABLE_ROWS", 3)
+    assert len(table("Title\n\nx,z\n" + "1,2\n,\n" * 3)) == 3
+    monkeypatch.setattr("fe_swi.io.layout._checked", None)
+    with pytest.raises(InputError, match="longer than the limit of 3 rows"):
+        table("x,z\n" + "1,2\n" * 4)
+
+
+def test_the_limit_on_columns_is_named():
+    rows = [["x", "z", *(f"c{n}" for n in range(999))], ["1"] * 1001]
+    with pytest.raises(InputError, match="line 1: the table is wider than the limit of 1,000 columns"):
+        table("\n".join(map(",".join, rows)))
+    with pytest.raises(InputError, match="limit of 1,000 columns"):
+        sheet_layout(list(enumerate(rows, 1)), "a.xlsx")

@@ -98,10 +98,14 @@ def _observations[T: (Samples, Heads)](part: T, case: Case, purpose: Purpose, co
     chemistry = WaterChemistry(**{each.name: getattr(case.fluid, each.name) for each in fields(WaterChemistry)})
     read = partial(read_samples, fluid=chemistry) if isinstance(part, Samples) else read_heads
     with context.collect(part.at("file")):
-        data = read(context.files.use(part.file), error=part.error, start=context.start, section=context.section)
+        data = read(context.files.table(part.file), error=part.error, start=context.calendar, section=context.section)
         if purpose == "invert" and data.values is None:
             column = "salinity" if isinstance(part, Samples) else "head"
-            context.refuse(part.at("file"), f"{part.file.name} holds no values to invert. Add a column '{column}'.")
+            context.refuse(
+                part.at("file"),
+                f"{part.file.name} holds no values to invert. Add a column '{column}'. "
+                f"The columns are: {', '.join(data.headings)}.",
+            )
         if purpose in ("invert", "noise") and data.errors is None and context.sound(part, "error"):
             context.refuse(part.at("error"), f"give an error here, or a column 'error' in {part.file.name}.")
         if case.time and case.time.steady and not np.isnan(data.times).all():

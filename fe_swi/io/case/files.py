@@ -60,6 +60,10 @@ class Files:
             self._tables[path] = read_table(self.use(path))
         return self._tables[path]
 
+    def unread(self) -> list[str]:
+        """Messages that name the columns of which no key made use. Several keys may share a table."""
+        return [message for table in self._tables.values() for message in table.unread()]
+
     def readings(self, path: Path, electrodes: Path | None) -> Readings:
         if (path, electrodes) not in self._readings:
             self._readings[path, electrodes] = read_ert(self.use(path), self.use(electrodes) if electrodes else None)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 #: Where things were written, and a budget that changes no result.
-_IGNORED = {"place", "places", "inputs", "document", "memory"}
+_IGNORED = {"place", "places", "headings", "inputs", "document", "memory"}
 
 
 def fingerprint(value: Any) -> str:

@@ -11,9 +11,9 @@ from fe_swi.errors import InputError
 from fe_swi.io.case.entries import Entry
 from fe_swi.io.case.files import locate
 from fe_swi.io.case.parts import Context, Kind
-from fe_swi.io.dates import day_comes_first, is_date, seconds_since
+from fe_swi.io.dates import date_order, is_date, parse_start, seconds_since
 from fe_swi.io.text import suggestion
-from fe_swi.io.units import quantity
+from fe_swi.io.units import is_salt_content, quantity, unit_of
 
 
 @dataclass(frozen=True)
@@ -28,9 +28,15 @@ class Number(Kind):
         if isinstance(entry.value, bool) or not isinstance(entry.value, int | float | str):
             raise InputError(f"expected one number, but found {entry.shown()}.")
         value = quantity(entry.value, self.unit)
+        if is_salt_content(unit_of(entry.value)):
+            value = float(self.of_salt(value, context))
         if self.outside(value):
             raise InputError(f"found {entry.shown()}, but {self.rule()}")
         return value
+
+    def of_salt(self, values: Any, context: Context) -> Any:
+        """The quantity, from values that were written in a unit such as g/kg."""
+        return values
 
     def outside(self, values: Any) -> Any:
         low, high = map(float, self.interval[1:-1].split(","))
@@ -47,19 +53,39 @@ class Number(Kind):
 
 
 @dataclass(frozen=True)
+class Salinity(Number):
+    """A share of sea water, which may be written in PSU or g/kg. A `difference` is one between two salinities."""
+
+    difference: bool = False
+
+    def of_salt(self, values: Any, context: Context) -> Any:
+        fresh, sea = context.salt
+        if sea <= fresh:
+            raise InputError("to convert this, [fluid] sea_salinity must be above fresh_salinity.")
+        # Without the rounding, "35 PSU" might come out a little saltier than the sea.
+        return np.round((values - (0.0 if self.difference else fresh)) / (sea - fresh), 14)
+
+
+@dataclass(frozen=True)
 class Moment(Number):
     """A time in seconds from the case's beginning, which may be written as a date."""
 
     def read(self, entry: Entry, label: str, context: Context) -> float:
-        text = entry.value.isoformat() if isinstance(entry.value, date) else entry.value
-        if not (isinstance(text, str) and is_date(text)):
+        if not (text := date_text(entry)):
             return super().read(entry, label, context)
-        if context.start is None:
+        start = context.calendar.start
+        if start is None:
             raise InputError(f"{entry.shown()} is a date. Give [time] a start date, or write an elapsed time.")
-        value = seconds_since(context.start, text, day_comes_first([text]))
+        value = seconds_since(start, text, date_order([text], context.calendar.order))
         if self.outside(value):
-            raise InputError(f"{entry.shown()} must come after the start, {context.start:%Y-%m-%d %H:%M}.")
+            raise InputError(f"{entry.shown()} must come after the start, {start:%Y-%m-%d %H:%M}.")
         return value
+
+
+def date_text(entry: Entry) -> str:
+    """The date that an entry holds, or ""."""
+    text = entry.value.isoformat() if isinstance(entry.value, date) else entry.value
+    return text if isinstance(text, str) and is_date(text) else ""
 
 
 class Date(Kind):
@@ -67,7 +93,7 @@ class Date(Kind):
 
     def read(self, entry: Entry, label: str, context: Context) -> datetime:
         try:
-            return datetime.fromisoformat(str(entry.value).strip() if isinstance(entry.value, date | str) else "")
+            return parse_start(entry.value)
         except ValueError:
             raise InputError(f"{entry.shown()} is not a date like 2024-03-31 or 2024-03-31 14:30:00.") from None
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from fe_swi.errors import InputError
 from fe_swi.io.case.data import settle_data
@@ -13,11 +14,11 @@ from fe_swi.io.case.entries import Entry, to_entry
 from fe_swi.io.case.files import Files, locate, short
 from fe_swi.io.case.flow import settle_flow
 from fe_swi.io.case.geometry import settle_geometry
-from fe_swi.io.case.kinds import Date
 from fe_swi.io.case.merging import Setting, extend, parse_settings, read_tables, refuse_cycle, refuse_long
-from fe_swi.io.case.parts import Context, keys, read_part
-from fe_swi.io.case.schema import Case, Purpose
+from fe_swi.io.case.parts import Context, Part, keys, read_part
+from fe_swi.io.case.schema import Case, Fluid, Purpose, Time
 from fe_swi.io.text import read_bytes
+from fe_swi.io.timing import Calendar
 
 log = logging.getLogger("fe_swi")
 
@@ -75,9 +76,8 @@ class _Loader:
                 self.problems.extend(error.problems)
         context = Context(self.files, lambda entry: self._load_initial(entry, path), self._is_section(tables))
         context.problems, context.notices = self.problems, self.notices
-        if start := tables.get("time", "start"):
-            with suppress(InputError):
-                context.start = Date().read(start, "", context)
+        context.calendar = Calendar(*_read_ahead(tables, "time", Time, ("start", "date_order", "step"), context))
+        context.salt = _read_ahead(tables, "fluid", Fluid, ("fresh_salinity", "sea_salinity"), context)
         case = read_part(Case, tables, "", context)
         uses_data = self.purpose != "mesh" and not self.chain
         if not uses_data:
@@ -85,6 +85,7 @@ class _Loader:
         case = settle_flow(settle_geometry(case, self.purpose, context), self.purpose, context)
         if uses_data:
             case = settle_data(case, self.purpose, context)
+        self.notices.extend(self.files.unread())
         return replace(case, path=path, inputs=tuple(self.files.paths), document=tables.plain())
 
     def _is_section(self, tables: Entry) -> bool:
@@ -116,6 +117,16 @@ class _Loader:
         for each in case.inputs:
             self.files.use(each)
         return case if len(self.problems) == known else None
+
+
+def _read_ahead(tables: Entry, table: str, part: type[Part], names: Sequence[str], context: Context) -> Any:
+    """Keys that decide how others are read. A faulty one gives its default here, and is reported in its turn."""
+    values = {name: keys(part)[name].default for name in names}
+    for name in names:
+        if entry := tables.get(table, name):
+            with suppress(InputError):
+                values[name] = keys(part)[name].metadata["kind"].read(entry, "", context)
+    return tuple(values.values())
 
 
 def _is_case_file(path: Path) -> bool:

@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import MISSING, Field, dataclass, field, fields
-from datetime import datetime
 from typing import Any
 
 from fe_swi.errors import InputError
 from fe_swi.io.case.entries import Entry
 from fe_swi.io.case.files import Files
+from fe_swi.io.observations import WaterChemistry
 from fe_swi.io.text import suggestion
+from fe_swi.io.timing import Calendar
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -38,7 +39,9 @@ class Context:
     #: Loads the case that `[initial]` names.
     load_nested: Callable[[Entry], Any]
     section: bool = False
-    start: datetime | None = None
+    calendar: Calendar = field(default_factory=Calendar)
+    #: The salt by mass of fresh water and of sea water.
+    salt: tuple[float, float] = (WaterChemistry.fresh_salinity, WaterChemistry.sea_salinity)
     problems: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     _faulty: set[str] = field(default_factory=set)

@@ -27,6 +27,7 @@ from fe_swi.io.case.kinds import (
     Number,
     NumberOr,
     Position,
+    Salinity,
     Text,
     Vector,
 )
@@ -43,7 +44,13 @@ type Property = float | PointField
 FORMAT = 1
 
 _PER_CENT = 'For a percentage, write a fraction such as 0.35, or "35 %".'
-SALINITY = Number("1", "[0, 1]", "Salinity is the mass fraction of sea water: 0 is fresh and 1 is the sea, not 35.")
+SALINITY = Salinity(
+    "1",
+    "[0, 1]",
+    "Salinity is the mass fraction of sea water: 0 is fresh and 1 is the sea, not 35. "
+    'With a unit, as in "35 PSU", it runs from [fluid] fresh_salinity to sea_salinity.',
+)
+_SALT = Number("1", "[0, 0.5]", 'Give the unit, as in "35 PSU".')
 _POROSITY = Number("1", "[1e-6, 1]", _PER_CENT)
 _LENGTH = Number("m", "[1e-9, 1e9]")
 _PERMEABILITY = Number("m^2", "[1e-30, 1e-6]", 'Give the unit, as in "40 darcy", or use hydraulic_conductivity.')
@@ -107,6 +114,8 @@ class Fluid(Part):
     sea_chloride: float = key(_SOLUTE, WaterChemistry.sea_chloride)
     fresh_solids: float = key(_SOLUTE, WaterChemistry.fresh_solids)
     sea_solids: float = key(_SOLUTE, WaterChemistry.sea_solids)
+    fresh_salinity: float = key(_SALT, WaterChemistry.fresh_salinity)
+    sea_salinity: float = key(_SALT, WaterChemistry.sea_salinity)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -146,6 +155,7 @@ class Time(Part):
     duration: float | None = key(Moment("s", "(0, 1e15]"), None)
     step: float | None = key(Number("s", "[1e-9, 1e15]"), None)
     steady: bool = key(Flag(), False)
+    date_order: str | None = key(Choice("dmy mdy ymd"), None)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -203,7 +213,9 @@ class Ert(Part):
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Samples(Part):
     file: Path = key(File())
-    error: float | None = key(Number("1", "(0, 1]", 'It is a salinity, such as 0.05 or "5 %" of sea water.'), None)
+    error: float | None = key(
+        Salinity("1", "(0, 1]", 'It is a salinity, such as 0.05 or "5 %" of sea water.', difference=True), None
+    )
     data: PointData = field(repr=False)
 
 

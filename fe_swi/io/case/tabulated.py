@@ -1,6 +1,6 @@
 """The kinds of value that may come from a table: surfaces, fields and time series."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,11 +9,14 @@ from fe_swi.errors import InputError
 from fe_swi.groundwater.series import Series
 from fe_swi.io.case.entries import Entry
 from fe_swi.io.case.files import locate
-from fe_swi.io.case.kinds import Choice, File, Many, Moment, Name, Number, Vector
+from fe_swi.io.case.kinds import Choice, File, Many, Moment, Name, Number, Salinity, Vector, date_text
+from fe_swi.io.case.months import by_calendar_months
 from fe_swi.io.case.parts import Context, Kind, Part, key, read_part
 from fe_swi.io.limits import MAX_COORDINATE
+from fe_swi.io.measured import Measured, read_measured
 from fe_swi.io.tables import Table
-from fe_swi.io.units import DAY
+from fe_swi.io.timing import row_times, time_column
+from fe_swi.io.units import DAY, is_per_month, unit_of
 
 COORDINATE = Number("m", f"[{-MAX_COORDINATE:g}, {MAX_COORDINATE:g}]")
 _ROUNDING = 1e-6
@@ -58,19 +61,26 @@ def _is_path(entry: Entry) -> bool:
     return text.endswith((".csv", ".tsv", ".txt", ".dat", ".xyz", ".xlsx")) or not text.lstrip("+-−.")[:1].isdigit()
 
 
-def _values(table: Table, column: str, number: Number) -> np.ndarray:
-    values = table.numbers(column, number.unit)
+def _measured(table: Table, column: str, number: Number, context: Context) -> Measured:
+    signed, solute = number.interval[1] == "-", isinstance(number, Salinity)
+    measured = read_measured(table, column, number.unit, signed=signed, solute=solute)
+    values = number.of_salt(measured.values, context) if measured.by_mass else measured.values
     if number.interval == "[0, 1]":
         # A computed fraction may pass its bounds by a rounding error.
         bounded = values.clip(0, 1)
         values = np.where(np.abs(values - bounded) <= _ROUNDING, bounded, values)
-    table.refuse(number.outside(values), column, number.rule())
-    return values
+    measured.table.refuse(number.outside(values), column, number.rule())
+    return replace(measured, values=values)
 
 
 def read_field(path: Path, column: str, number: Number, context: Context) -> PointField:
+    measured = _measured(context.files.table(path), column, number, context)
+    return PointField(measured.table.points(context.section), measured.values)
+
+
+def _read_surface(path: Path, context: Context) -> np.ndarray:
     table = context.files.table(path)
-    return PointField(table.points(context.section), _values(table, column, number))
+    return read_measured(table, table.axis("z"), "m").table.points(context.section)
 
 
 def _key_of(label: str) -> str:
@@ -100,9 +110,9 @@ class Surface(Kind):
                 raise InputError("the list of points is empty.")
             return np.array([(row[0], 0.0 if context.section else row[1], row[-1]) for row in rows])
         if isinstance(entry.value, dict):
-            return context.files.table(_read_source(_Source, entry, label, context).file).points(context.section)
+            return _read_surface(_read_source(_Source, entry, label, context).file, context)
         if _is_path(entry):
-            return context.files.table(locate(entry)).points(context.section)
+            return _read_surface(locate(entry), context)
         return COORDINATE.read(entry, label, context)
 
 
@@ -118,13 +128,23 @@ class TimeSeries(Kind):
         if not isinstance(entry.value, dict):
             return Series.constant(self.number.read(entry, label, context))
         source = _read_source(_TimeColumn, entry, label, context)
-        table = context.files.table(source.file)
-        name = table.first_of("time", "date", "datetime", "date_time", "timestamp") or "time"
-        times = table.times(name, context.start)
-        table.refuse(np.isnan(times), name, "the time is missing. Fill it in, or delete the row.")
-        table.refuse(np.diff(times, prepend=-np.inf) <= 0, name, "each time must come after the one above it.")
-        values = _values(table, source.column or _key_of(label), self.number)
-        return _series(times, values, source.interpolation == "linear")
+        whole = context.files.table(source.file)
+        if time_column(whole, context.calendar) is None:
+            raise InputError(f"{whole.source}: there is no column 'time', nor one of dates. {whole.listing()}")
+        measured = _measured(whole, source.column or _key_of(label), self.number, context)
+        table = measured.table
+        times = row_times(table, context.calendar)
+        if times is None:
+            raise InputError(f"{table.source}: its rows are dated, but the case has no start date. Give [time] one.")
+        table.refuse(np.isnan(times.seconds), times.column, "the time is missing. Fill it in, or delete the row.")
+        gaps = np.diff(times.seconds)
+        newest_first = times.dated and len(gaps) > 1 and (gaps < 0).all()
+        if not newest_first:
+            table.refuse(np.append(False, gaps <= 0), times.column, "each time must come after the one above it.")
+        rows = slice(None, None, -1 if newest_first else 1)
+        monthly = times.dated & np.isin(measured.units, list(filter(is_per_month, np.unique(measured.units))))
+        series = Series(times.seconds[rows], measured.values[rows], source.interpolation == "linear")
+        return _checked(series, monthly[rows], context)
 
     def _written(self, entry: Entry, label: str, context: Context) -> Series:
         rows = [row.value for row in entry.value]
@@ -134,10 +154,16 @@ class TimeSeries(Kind):
         values = np.array([self.number.read(value, label, context) for _, value in rows])
         if len(early := np.flatnonzero(np.diff(times) <= 0)):
             raise InputError(f"the times must increase, but {rows[early[0] + 1][0].shown()} follows a time as late.")
-        return _series(times, values, False)
+        dated = np.array([bool(date_text(time)) for time, _ in rows])
+        bare = ~dated & [not unit_of(time.value) for time, _ in rows]
+        if doubt := context.calendar.doubt_seconds(times[bare].max(initial=0.0)):
+            context.notice(f"{entry.source}, {label}", doubt)
+        monthly = np.array([is_per_month(unit_of(value.value)) for _, value in rows])
+        return _checked(Series(times, values), monthly & (dated | (times == 0)).all() & dated.any(), context)
 
 
-def _series(times: np.ndarray, values: np.ndarray, linear: bool) -> Series:
-    if times[0] > 0:
-        raise InputError(f"the series begins at {times[0] / DAY:g} day. Add the value that holds at time 0.")
-    return Series(times, values, linear)
+def _checked(series: Series, monthly: np.ndarray, context: Context) -> Series:
+    if series.times[0] > 0:
+        raise InputError(f"the series begins at {series.times[0] / DAY:g} day. Add the value that holds at time 0.")
+    start = context.calendar.start
+    return by_calendar_months(series, monthly, start) if start and monthly.any() else series
