@@ -6,6 +6,9 @@ import numpy as np
 
 from fe_swi.fem.operators import Array
 
+#: The names of a section's cells, and those that stand for them in any mesh.
+SECTION_CELLS = {"quadrilaterals": "hexahedra", "triangles": "tetrahedra"}
+
 
 @dataclass(frozen=True)
 class Shape:

@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 from fe_swi.errors import InputError
 from fe_swi.fem.operators import Array
-from fe_swi.mesh.cells import parts
+from fe_swi.mesh.cells import SECTION_CELLS, parts
 from fe_swi.mesh.columns import extrude
 from fe_swi.mesh.domain import Domain
 from fe_swi.mesh.plan import COMPASS, Footprint, Plan, Refinement, grid_plan, triangle_plan, whole
@@ -19,9 +19,6 @@ from fe_swi.mesh.surface import Surface, place
 __all__ = ["Refinement", "Stratum", "count_cells", "layered_mesh", "layered_raw"]
 
 _log = logging.getLogger("fe_swi")
-
-#: The names of a section's cells, and those that stand for them in any mesh.
-SECTION_CELLS = {"quadrilaterals": "hexahedra", "triangles": "tetrahedra"}
 
 
 def layered_mesh(

@@ -10,7 +10,7 @@ import numpy as np
 from fe_swi.io.case.parts import Context
 from fe_swi.io.case.schema import Case, Layer, Mesh, Purpose, Well
 from fe_swi.io.limits import MAX_CELLS
-from fe_swi.mesh.layered import SECTION_CELLS
+from fe_swi.mesh.cells import SECTION_CELLS
 
 
 def settle_geometry(case: Case, purpose: Purpose, context: Context) -> Case:

@@ -40,7 +40,10 @@ def recognises(document: Document) -> bool:
     if any(len(set(_POSITION_NAME.findall(line.lower()))) >= 3 for line in document.lines[:200]):
         return True
     rows = [record.text.lower() for record in document.records[:2]]
-    cells = [{cell.strip(' "') for cell in (_SEPARATOR.split(row) if _SEPARATOR.search(row) else row.split())} for row in rows]
+    cells = [
+        {cell.strip(' "') for cell in (_SEPARATOR.split(row) if _SEPARATOR.search(row) else row.split())}
+        for row in rows
+    ]
     return len(cells) == 2 and set("abmn") <= cells[0] and len(cells[1]) > 2 and rows[0][0] not in "#!"
 
 
