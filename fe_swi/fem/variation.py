@@ -11,6 +11,7 @@ the reverse order, so it is the exact transpose of the tangent.
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -127,6 +128,25 @@ def beside(pieces: Sequence[Variation], rows: int, widths: Sequence[int]) -> Var
     """Variations of these numbers of columns, side by side."""
     ends = np.cumsum(widths)
     return assembled((rows, ends[-1]), [np.s_[:, end - n : end] for n, end in zip(widths, ends, strict=True)], pieces)
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Two arrays for one operator. `None` stands for zeros."""
+
+    first: Any
+    second: Any
+
+    def __add__(self, other: "Pair") -> "Pair":
+        sides = (self.first, other.first), (self.second, other.second)
+        return Pair(*(a if b is None else b if a is None else a + b for a, b in sides))
+
+
+def paired(first: Variation, second: Variation) -> Variation:
+    """The variation of a `Pair`."""
+    left: Any = (lambda x: Pair(x, None), lambda y: y.first)
+    right: Any = (lambda x: Pair(None, x), lambda y: y.second)
+    return first.through(Operator(*left)) + second.through(Operator(*right))
 
 
 class Tracked(NamedTuple):

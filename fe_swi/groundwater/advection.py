@@ -11,9 +11,10 @@ from fe_swi.fem.rowwise import take
 from fe_swi.fem.solvers import Strategy
 from fe_swi.fem.variation import Variation
 from fe_swi.groundwater.aquifer import Aquifer
+from fe_swi.groundwater.change import Change
 from fe_swi.groundwater.correction import VolumeCorrection
 from fe_swi.groundwater.deposit import Depositor
-from fe_swi.groundwater.forcing import Forcing, ForcingChange
+from fe_swi.groundwater.forcing import Forcing
 from fe_swi.groundwater.tracking import Tracker
 
 #: How many particles each inflow facet releases in a step.
@@ -27,8 +28,8 @@ class Transported:
     concentration: Array
     #: The salt, as m³ of sea water, that entered and that left this rank's part of the aquifer.
     exchange: Array
-    #: (δ concentration, δ facet flux, δ forcing) → δ concentration
-    linearise: Callable[[Variation, Variation, ForcingChange], Variation]
+    #: (δ concentration, δ facet flux, δ forcing and ground) → δ concentration
+    linearise: Callable[[Variation, Variation, Change], Variation]
 
 
 def release(grid: Grid, flux: Array, step: float) -> tuple[Array, Array]:
@@ -39,19 +40,27 @@ def release(grid: Grid, flux: Array, step: float) -> tuple[Array, Array]:
 
 class Advection:
     def __init__(self, aquifer: Aquifer, strategy: Strategy = "auto") -> None:
-        grid = self._grid = aquifer.grid
-        self._pore_volumes = aquifer.pore_volumes
-        self._tracker = Tracker(grid, aquifer.pore_volumes)
+        self._grid, self._pore_volumes = aquifer.grid, aquifer.pore_volumes
+        self._tracker = aquifer.of_grid(Tracker)
         # A particle that passes a contact belongs to the ground that water flows through, not to the clay beside it.
         permeability = np.exp(np.log(aquifer.hydraulic_conductivity).mean(axis=1))
-        self._depositor = Depositor(grid, aquifer.pore_volumes, aquifer.pore_volumes * permeability)
-        self._correction = VolumeCorrection(grid, aquifer.tensor, strategy)
+        self._depositor = Depositor(aquifer, aquifer.pore_volumes * permeability)
+        self._correction = VolumeCorrection(aquifer, strategy)
+
+    def derived(self, d: Change) -> dict[str, Variation]:
+        """What follows from the changes in the ground alike in every step, by its name in `Change`."""
+        d_capacity = d.porosity + d.permeability + (1 / self._grid.dim) * d.anisotropy
+        return {
+            "capacity": d_capacity,
+            "nodes": self._depositor.linearise_nodes(d_capacity),
+            "transmissibility": self._correction.linearise_transmissibility(d.permeability, d.anisotropy),
+        }
 
     def advect(self, concentration: Array, flux: Array, forcing: Forcing, step: float) -> Transported:
         grid = self._grid
         inlets, times = release(grid, flux, step)
         inlet_volume, entering = -step / RELEASES * flux[inlets], forcing.entering[inlets]
-        paths = self._tracker.track(flux, step, inlets, times)
+        paths = self._tracker.track(flux, self._pore_volumes, step, inlets, times)
         deposit = self._depositor.deposit(paths, concentration, inlet_volume, entering)
 
         # A particle that leaves, or is pumped, deposits where it stops, and the outflow is then taken from that cell.
@@ -62,11 +71,12 @@ class Advection:
         corrected = self._correction.correct(volume, salt, volume - withdrawn - self._pore_volumes)
         linearise_deposit, linearise_correction = deposit.linearise, corrected.linearise
 
-        def linearise(d_concentration: Variation, d_flux: Variation, d: ForcingChange) -> Variation:
+        def linearise(d_concentration: Variation, d_flux: Variation, d: Change) -> Variation:
             d_inlet_volume = -step / RELEASES * take(inlets, grid.facets)(d_flux)
-            d_volume, d_salt = linearise_deposit(d_concentration, d_inlet_volume, d_flux)
-            d_volume, d_salt = d_volume + step * d.injected, d_salt + step * d.injected_salt
-            return linearise_correction(d_volume, d_salt, d_volume + (-step) * (discharge(d_flux) + d.pumped))
+            d_volume, d_salt = linearise_deposit(d_concentration, d_inlet_volume, d_flux, d)
+            d_volume, d_salt = d_volume + step * d.forcing.injected, d_salt + step * d.forcing.injected_salt
+            d_excess = d_volume + (-step) * (discharge(d_flux) + d.forcing.pumped) - self._pore_volumes * d.porosity
+            return linearise_correction(d_volume, d_salt, d_excess, d.transmissibility)
 
         gained = inlet_volume @ entering + step * forcing.injected_salt.sum()
         return Transported(corrected.concentration, np.array([gained, withdrawn @ corrected.concentration]), linearise)

@@ -1,7 +1,8 @@
 """The aquifer's properties, cell by cell."""
 
-from collections.abc import Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
+from typing import Any
 
 import numpy as np
 from dolfinx import fem
@@ -15,6 +16,8 @@ from fe_swi.mesh.domain import Domain
 
 #: A number, a number for each layer by name, an array over the owned cells, or a DOLFINx Function.
 type Field = float | Mapping[str, float] | Array | fem.Function
+#: The controls that have a value in each cell.
+GROUND = ("permeability", "anisotropy", "porosity", "dispersivity")
 
 
 def cell_values(domain: Domain, grid: Grid, field: Field, name: str) -> Array:
@@ -59,6 +62,7 @@ class Aquifer:
         self.longitudinal, self.transverse = (self._checked(a, "dispersivity") for a in dispersivity)
         self.contrast = sea_density / fresh_density - 1
         self.pore_volumes = self.porosity * self.grid.volumes
+        self._of_grid: dict[object, Any] = {}
 
     def _checked(self, field: Field, name: str, positive: bool = False, most: float = np.inf) -> Array:
         values = cell_values(self.domain, self.grid, field, name)
@@ -73,6 +77,32 @@ class Aquifer:
         """The hydraulic conductivity as (cells, dim, dim)."""
         return self.hydraulic_conductivity[:, :, None] * np.eye(self.grid.dim)
 
-    @cached_property
+    @property
+    def vertical_tensor(self) -> Array:
+        """The part of `tensor` that the control "anisotropy" scales."""
+        return self.tensor * np.eye(self.grid.dim)[-1]
+
+    @property
     def form(self) -> MixedForm:
-        return MixedForm(self.grid)
+        return self.of_grid(MixedForm)
+
+    def of_grid[T](self, build: Callable[[Grid], T]) -> T:
+        """What depends on the grid alone, built once for this aquifer and all that are scaled from it."""
+        if build not in self._of_grid:
+            self._of_grid[build] = build(self.grid)
+        return self._of_grid[build]  # type: ignore[no-any-return]
+
+    def scaled(self, controls: Mapping[str, Array]) -> "Aquifer":
+        """The aquifer with the factors that any controls of the `GROUND` give; without any, this one."""
+        if not (factors := {name: np.exp(controls[name]) for name in GROUND if name in controls}):
+            return self
+        scaled = copy(self)
+        scaled.hydraulic_conductivity = self.hydraulic_conductivity * np.reshape(
+            factors.get("permeability", 1), (-1, 1)
+        )
+        scaled.hydraulic_conductivity[:, -1] *= factors.get("anisotropy", 1)
+        scaled.porosity = self.porosity * factors.get("porosity", 1)
+        scaled.pore_volumes = scaled.porosity * self.grid.volumes
+        scaled.longitudinal = self.longitudinal * factors.get("dispersivity", 1)
+        scaled.transverse = self.transverse * factors.get("dispersivity", 1)
+        return scaled

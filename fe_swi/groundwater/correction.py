@@ -19,26 +19,41 @@ from fe_swi.fem.mixed_form import two_point
 from fe_swi.fem.mixed_poisson import TwoPoint, anchor
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import largest
+from fe_swi.fem.rowwise import blocks, dot
 from fe_swi.fem.solvers import Strategy
-from fe_swi.fem.variation import Variation
+from fe_swi.fem.variation import FIXED, Variation
+from fe_swi.groundwater.aquifer import Aquifer
 
 
 @dataclass(frozen=True)
 class Corrected:
     concentration: Array
-    #: (δ volume, δ salt, δ excess) → δ concentration
-    linearise: Callable[[Variation, Variation, Variation], Variation]
+    #: (δ volume, δ salt, δ excess, δ log transmissibility) → δ concentration
+    linearise: Callable[[Variation, Variation, Variation, Variation], Variation]
 
 
 class VolumeCorrection:
-    """The flux follows the `tensor` of permeability, so that it does not cut through clay."""
+    """The flux follows the permeability, so that it does not cut through clay."""
 
-    def __init__(self, grid: Grid, tensor: Array, strategy: Strategy) -> None:
-        self._grid = grid
-        conductance = two_point(grid, tensor)
+    def __init__(self, aquifer: Aquifer, strategy: Strategy) -> None:
+        grid = self._grid = aquifer.grid
+        self._aquifer, self._by_axis = aquifer, aquifer.of_grid(_by_axis)
+        conductance = self._by_axis(aquifer.hydraulic_conductivity)
         reaction = anchor(grid, conductance)
         self._potential = TwoPoint(grid, conductance, "the volume correction", None, reaction, strategy)
         self._across = self._potential.transmissibility[grid.cell_facets]
+
+    def linearise_transmissibility(self, d_permeability: Variation, d_anisotropy: Variation) -> Variation:
+        """The change in its logarithm, on each facet."""
+        grid, conductance = self._grid, self._potential.conductance
+        d_slots = dot(np.ones(conductance.shape)).T(d_permeability)
+        if d_anisotropy is not FIXED:
+            vertical = self._by_axis(self._aquifer.hydraulic_conductivity * np.eye(grid.dim)[-1])
+            d_slots = d_slots + dot(vertical / conductance).T(d_anisotropy)
+        if d_slots is FIXED:
+            return FIXED
+        shares = self._potential.transmissibility / grid.ghosted(conductance).ravel()[grid.facet_slots]
+        return grid.facet_sum(*shares, slots=True)(d_slots)  # type: ignore[no-any-return,misc]
 
     def correct(self, volume: Array, salt: Array, excess: Array) -> Corrected:
         grid = self._grid
@@ -51,12 +66,19 @@ class VolumeCorrection:
         )
         concentration = upwind(salt)
 
-        def linearise(d_volume: Variation, d_salt: Variation, d_excess: Variation) -> Variation:
+        def linearise(d_volume: Variation, d_salt: Variation, d_excess: Variation, d_log_t: Variation) -> Variation:
             # More flux through a facet brings the cell that it enters more of the other's concentration.
             around = grid.ghosted(concentration)[grid.neighbours]
             gain = (
                 self._across * (level[grid.neighbours] > level[: grid.cells, None]) * (around - concentration[:, None])
             )
+            if d_log_t is not FIXED:
+                rise = level[grid.neighbours] - level[: grid.cells, None]
+                inflow, brought = (
+                    Operator.matrix(grid.slot_matrix(x * rise, grid.cell_facets, grid.facets))
+                    for x in (self._across, gain)
+                )
+                d_excess, d_salt = d_excess + inflow(d_log_t), d_salt + brought(d_log_t)
             d_level = self._potential.inverse(d_excess)
             by_neighbours = Operator.matrix(grid.slot_matrix(gain, grid.neighbours, grid.with_ghosts))
             d_brought = by_neighbours(grid.ghosted(d_level)) + (-gain.sum(axis=1)) * d_level
@@ -79,6 +101,11 @@ class VolumeCorrection:
                 return x[: grid.cells]
             stale[grid.beside_ghosts] = True
             _substitute(*system, x, stale, rounding)
+
+
+def _by_axis(grid: Grid) -> Operator:
+    """Principal conductivities (cells, dim) → two-point conductances (cells, facets)."""
+    return blocks(np.stack([two_point(grid, np.diag(axis)) for axis in np.eye(grid.dim)], axis=2))
 
 
 @njit(cache=True)

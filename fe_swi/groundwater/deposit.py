@@ -16,10 +16,12 @@ import numpy as np
 
 from fe_swi.fem import neighbourhood
 from fe_swi.fem.grid import Grid
-from fe_swi.fem.operators import Array
+from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import total
 from fe_swi.fem.rowwise import dot, part
 from fe_swi.fem.variation import Variation, assembled, beside
+from fe_swi.groundwater.aquifer import Aquifer
+from fe_swi.groundwater.change import Change
 from fe_swi.groundwater.loads import linearised_loads, loads
 from fe_swi.groundwater.nodes import Nodes
 from fe_swi.groundwater.tracking import Paths
@@ -30,20 +32,44 @@ from fe_swi.groundwater.weights import Weights
 class Deposit:
     volume: Array
     salt: Array
-    #: (δ cell concentration, δ inlet volume, δ facet flux) → (δ volume, δ salt)
-    linearise: Callable[[Variation, Variation, Variation], tuple[Variation, Variation]]
+    #: (δ cell concentration, δ inlet volume, δ facet flux, δ ground) → (δ volume, δ salt)
+    linearise: Callable[[Variation, Variation, Variation, Change], tuple[Variation, Variation]]
+
+
+class _Geometry:
+    def __init__(self, grid: Grid) -> None:
+        self.nodes, self.gradient = Nodes(grid), neighbourhood.gradient(grid)
+        # Map coordinates are large, and would cost digits.
+        self.centres = grid.centres - total(grid.comm, grid.centres.sum(axis=0)) / grid.index_map.size_global
+        self.spans = self.nodes.mean(self.nodes.spans())
+        self.evaluate = dot(np.column_stack([np.zeros(grid.cells), np.ones(grid.cells), self.centres]))
 
 
 class Depositor:
-    def __init__(self, grid: Grid, pore_volumes: Array, capacity: Array) -> None:
-        self._grid, self._pore_volumes = grid, pore_volumes
-        self.nodes = Nodes(grid, capacity)
-        self._gradient = neighbourhood.gradient(grid)
-        # Map coordinates are large, and would cost digits.
-        centres = grid.centres - total(grid.comm, grid.centres.sum(axis=0)) / grid.index_map.size_global
-        self._places = self.nodes.mean(np.hstack([centres, self.nodes.spans()]))
+    def __init__(self, aquifer: Aquifer, capacity: Array) -> None:
+        self._grid, self._pore_volumes = aquifer.grid, aquifer.pore_volumes
+        geometry = aquifer.of_grid(_Geometry)
+        self._nodes, self._centres = geometry.nodes.weighted(capacity), geometry.centres
+        self._gradient, self._evaluate = geometry.gradient, geometry.evaluate
+        self._places = np.hstack([self._nodes.mean(self._centres), geometry.spans])
         self._node_centres, self._node_spans = np.hsplit(self._places, 2)
-        self._evaluate = dot(np.column_stack([np.zeros(grid.cells), np.ones(grid.cells), centres]))
+
+    def linearise_nodes(self, d_log_capacity: Variation) -> Variation:
+        """Rows of the relative change in each node's capacity, and the shift of its centre."""
+        nodes, centres = self._nodes, self._node_centres
+        moments = dot(np.column_stack([np.ones(self._grid.cells), self._centres])).T
+
+        def tangent(x: Array) -> Array:
+            rows = nodes.mean(x)
+            rows[:, 1:] -= rows[:, :1] * centres
+            return rows
+
+        def adjoint(y: Array) -> Array:
+            rows = y.copy()
+            rows[:, 0] -= np.einsum("na,na->n", y[:, 1:], centres)
+            return nodes.share(rows)
+
+        return Operator(tangent, adjoint)(moments(d_log_capacity))  # type: ignore[no-any-return]
 
     def deposit(self, paths: Paths, concentration: Array, inlet_volume: Array, inlet_concentration: Array) -> Deposit:
         """Deposit the particles that started in cells, at their `concentration`, and those from the inlets."""
@@ -62,20 +88,20 @@ class Depositor:
             released[at] = piece
         brought = paths.carry(released, 3 + dim)
 
-        weights = Weights(self.nodes, grid.simplex, paths.cell, paths.coordinates)
+        weights = Weights(self._nodes, grid.simplex, paths.cell, paths.coordinates)
         surroundings = weights.interpolate(self._places)
         laid = loads(brought, surroundings)
         received = weights.spread(laid)
 
-        def linearise(d_c: Variation, d_inlet_volume: Variation, d_flux: Variation) -> tuple[Variation, Variation]:
+        def linearise(d_c: Variation, d_inlet: Variation, d_flux: Variation, d: Change) -> tuple[Variation, Variation]:
             d_room = (1.0 * above) * pick_high(d_c) + (above - 1.0) * pick_low(d_c) + (1.0 - 2 * above) * d_c
-            d_brought = paths.carry(
-                assembled(shape, places, [d_inlet_volume, d_c, d_room, self._gradient(d_c)]), 3 + dim
-            )
-            d_both = beside([d_brought, paths.linearise(d_flux)], len(brought), [3 + dim, dim])
+            pieces = [self._pore_volumes * d.porosity, d_inlet, d_c, d_room, self._gradient(d_c)]
+            d_brought = paths.carry(assembled(shape, [np.s_[cells, 0], *places], pieces), 3 + dim)
+            d_both = beside([d_brought, paths.linearise(d_flux, d.porosity)], len(brought), [3 + dim, dim])
             gradient = np.ascontiguousarray(brought[:, 3:])
             moved = weights.gradient(self._node_spans, np.abs(gradient)), weights.gradient(self._node_centres, gradient)
-            d_received = weights.linearised_spread(laid)(linearised_loads(brought, surroundings, *moved)(d_both))
+            d_laid = linearised_loads(brought, surroundings, *moved)(d_both)
+            d_received = weights.linearised_spread(laid, received, d_laid, d)
             return part(np.s_[:, 0], received.shape)(d_received), self._evaluate(d_received)
 
         return Deposit(received[:, 0], self._evaluate(received), linearise)

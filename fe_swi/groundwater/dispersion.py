@@ -4,6 +4,7 @@ On boxes with a diagonal tensor the mixed form is the two-point scheme, which is
 two-point solution comes first, and the difference to the form's fluxes is added through a limiter.
 """
 
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -14,13 +15,14 @@ from fe_swi.fem.mixed_form import two_point
 from fe_swi.fem.mixed_poisson import Hybrid, Solution, TwoPoint, facet_mean
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import largest, total
-from fe_swi.fem.rowwise import blocks
+from fe_swi.fem.rowwise import blocks, reshaped
 from fe_swi.fem.solvers import Strategy
-from fe_swi.fem.variation import FIXED, Variation
+from fe_swi.fem.variation import FIXED, Variation, beside
 from fe_swi.groundwater.advection import Transported
 from fe_swi.groundwater.aquifer import Aquifer
+from fe_swi.groundwater.change import Change
 from fe_swi.groundwater.flux_limiter import limit
-from fe_swi.groundwater.forcing import Forcing, ForcingChange
+from fe_swi.groundwater.forcing import Forcing
 
 #: A Courant number below which water counts as still, and |q| is rounded off.
 _STILL = 1e-4
@@ -56,16 +58,46 @@ class Dispersion:
             full *= 1 - np.eye(grid.width)[:, :, None]
         return lumped, full.reshape(grid.cells, grid.width**2, len(units))
 
+    def on(self, aquifer: Aquifer) -> "Dispersion":
+        """The same in an aquifer that is scaled from this one."""
+        scaled = copy(self)
+        if self._active:
+            scaled._bases = self._bases
+        scaled._aquifer, scaled._reusable = aquifer, None
+        return scaled
+
+    def _isotropic(self, step: float) -> Array:
+        return self._aquifer.porosity * (self._aquifer.diffusion + _FLOOR * self._size**2 / step)
+
+    def _still(self, step: float) -> Array:
+        return _STILL * self._aquifer.porosity * self._size / step
+
     def _tensor(self, flux: Array, step: float) -> tuple[Array, Array]:
         """The components of D in each cell, and their derivatives with respect to the cell's mean q."""
         aquifer = self._aquifer
-        isotropic = aquifer.porosity * (aquifer.diffusion + _FLOOR * self._size**2 / step)
+        isotropic = self._isotropic(step)
         if not self._mechanical:
-            return isotropic[:, None], np.empty(0)
-        still = _STILL * aquifer.porosity * self._size / step
+            return isotropic[:, None], np.empty((len(isotropic), 1, 0))
         # With no transverse dispersion at all, the facet system of other cells than boxes would be singular.
         transverse = aquifer.transverse if self._boxes else np.maximum(aquifer.transverse, 1e-3 * aquifer.longitudinal)
-        return _tensor(self._grid.mean_flux(flux), isotropic, aquifer.longitudinal, transverse, still)
+        return _tensor(self._grid.mean_flux(flux), isotropic, aquifer.longitudinal, transverse, self._still(step))
+
+    def _causes(self, flux: Array, step: float, slopes: Array, d_flux: Variation, d: Change) -> tuple[Array, Variation]:
+        """The derivatives of D (cell, s, cause) by all that changes it, and the variation (cell, cause) of that."""
+        grid = self._grid
+        causes = [(slopes, grid.mean_flux(d_flux) if self._mechanical else FIXED)]
+        if d.porosity is not FIXED or d.dispersivity is not FIXED:
+            diagonal = np.equal(*np.triu_indices(grid.dim)) if self._mechanical else np.ones(1)
+            isotropic, column = self._isotropic(step)[:, None] * diagonal, reshaped((grid.cells,), (grid.cells, 1))
+            mechanical, still = self._tensor(flux, step)[0] - isotropic, self._still(step)[:, None] ** 2
+            rounding = still / (still + (grid.mean_flux(flux) ** 2).sum(axis=1, keepdims=True))
+            causes.append(((isotropic - rounding * mechanical)[:, :, None], column(d.porosity)))
+            causes.append((mechanical[:, :, None], column(d.dispersivity)))
+        causes = [cause for cause in causes if cause[1] is not FIXED] or causes[:1]
+        if len(causes) == 1:
+            return causes[0]
+        by_cause, changes = zip(*causes, strict=True)
+        return np.concatenate(by_cause, axis=2), beside(changes, grid.cells, [each.shape[2] for each in by_cause])
 
     def _problems(self, flux: Array, fixed: Array, step: float) -> tuple[TwoPoint, Any, Array]:
         """The monotone problem; the form's problem, or on boxes its cross terms; and ∂D/∂q."""
@@ -103,27 +135,32 @@ class Dispersion:
             limited = limit(grid, volumes, forcing, concentration, result, step * correction)
             result, outward = limited.concentration, outward + limited.outward
 
-        def drive(basis: Array, drops: Array, d_flux: Variation) -> Variation:
-            """δA (c − λ), where A follows the flux."""
-            return blocks(_by_flux(basis, drops, slopes))(d_flux)
+        def linearise(d_concentration: Variation, d_flux: Variation, d: Change) -> Variation:
+            (lumped, full), (by_cause, d_causes) = self._bases, self._causes(flux, step, slopes, d_flux, d)
+            d_brought = storage * d_concentration
 
-        def linearise(d_concentration: Variation, d_flux: Variation, _: ForcingChange) -> Variation:
-            d_source = storage * d_concentration
+            def drive(drops: Array) -> Variation:
+                """δA (c − λ), for the form's matrices."""
+                return FIXED if d_causes is FIXED else blocks(_by_cause(full, drops, by_cause))(d_causes)
+
+            def source(after: Array) -> Variation:
+                return d_brought + (storage * (concentration - after)) * d.porosity
+
+            if form is None and d_causes is FIXED:
+                return monotone.inverse(d_brought)
+            drops = grid.outflows(low.flux) / monotone.conductance if form is None else drop
+            d_drive = FIXED if d_causes is FIXED else blocks(drops[:, :, None] * (lumped @ by_cause))(d_causes)
+            d_low: Solution = monotone.solve(source(low.potential), d_drive)
             if form is None:
-                return monotone.inverse(d_source)
-            d_q = grid.mean_flux(d_flux) if self._mechanical else FIXED
-            lumped, full = self._bases
-            d_drive = FIXED if d_q is FIXED else blocks(drop[:, :, None] * (lumped @ slopes))(d_q)
-            d_low: Solution = monotone.solve(d_source, d_drive)
+                return d_low.potential
             if self._boxes:
                 d_drop = (1 / monotone.conductance) * (grid.outflows(d_low.flux) - d_drive)
-                d_cross = Operator.symmetric(blocks(form).apply)(d_drop)
-                d_cross = d_cross if d_q is FIXED else d_cross + drive(full, drop, d_q)
+                d_cross = Operator.symmetric(blocks(form).apply)(d_drop) + drive(drop)
                 d_correction = facet_mean(grid, forcing.fixed)(d_cross)
             else:
-                d_drive = FIXED if d_q is FIXED else drive(full, high.potential[:, None] - high.trace, d_q)
-                d_correction = form.solve(d_source, d_drive).flux - d_low.flux
-            return limited.linearise(d_concentration, d_low.potential, step * d_correction)
+                d_high = form.solve(source(high.potential), drive(high.potential[:, None] - high.trace))
+                d_correction = d_high.flux - d_low.flux
+            return limited.linearise(d_concentration, d_low.potential, step * d_correction, d.porosity)
 
         return Transported(result, np.array([np.maximum(-outward, 0).sum(), np.maximum(outward, 0).sum()]), linearise)
 
@@ -152,8 +189,8 @@ def _tensor(q: Array, isotropic: Array, along: Array, across: Array, still: Arra
 
 
 @njit(cache=True)
-def _by_flux(basis: Array, drops: Array, slopes: Array) -> Array:
-    """∂(A drop)/∂q, as (cell, facet, axis), where A = Σ basis_s D_s."""
+def _by_cause(basis: Array, drops: Array, slopes: Array) -> Array:
+    """The derivative of A drop, as (cell, facet, cause), where A = Σ basis_s D_s."""
     cells, width = drops.shape
     result = np.zeros((cells, width, slopes.shape[2]))
     for cell in range(cells):

@@ -5,37 +5,44 @@ Salinity enters only as a body force, so one factorisation serves every step, ta
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from fe_swi.errors import InputError
 from fe_swi.fem.mixed_poisson import MixedPoisson, Solution, anchor, mixed_poisson
-from fe_swi.fem.operators import Array
+from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import total
-from fe_swi.fem.rowwise import dot
+from fe_swi.fem.rowwise import blocks, dot
 from fe_swi.fem.solvers import Strategy
 from fe_swi.fem.variation import FIXED, Variation
 from fe_swi.groundwater.aquifer import Aquifer
-from fe_swi.groundwater.forcing import Forcing, ForcingChange
+from fe_swi.groundwater.change import Change
+from fe_swi.groundwater.forcing import Forcing
 
 
 @dataclass(frozen=True)
 class Flow:
     head: Array
     flux: Array
-    #: (δ excess density, δ forcing, δ log permeability, δ extra source) → the variations of head and flux.
-    linearise: Callable[[Variation, ForcingChange, Variation, Variation], Solution]
+    #: (δ excess density, δ forcing and ground, δ extra source) → the variations of head and flux.
+    linearise: Callable[[Variation, Change, Variation], Solution]
 
 
 class Darcy:
-    """The flow through an aquifer whose permeability is scaled, cell by cell, by exp(`log_factor`)."""
+    """The flow through an aquifer. Its cell matrices are assembled, unless the `conductance` is known."""
 
-    def __init__(self, aquifer: Aquifer, log_factor: Array | float = 0.0, strategy: Strategy = "auto") -> None:
-        self.grid, self._strategy = aquifer.grid, strategy
-        self.conductivity = aquifer.hydraulic_conductivity * np.exp(log_factor).reshape(-1, 1)
-        self._conductance = aquifer.form.conductance(aquifer.tensor * np.exp(log_factor).reshape(-1, 1, 1))
+    def __init__(self, aquifer: Aquifer, strategy: Strategy = "auto", conductance: Array | None = None) -> None:
+        self.grid, self._aquifer, self._strategy = aquifer.grid, aquifer, strategy
+        self._conductance = aquifer.form.conductance(aquifer.tensor) if conductance is None else conductance
         self._buoyancy = dot(np.einsum("cfg,cg->cf", self._conductance, aquifer.form.fall)).T
         self._problems: list[MixedPoisson] = []
+
+    @cached_property
+    def _vertical_part(self) -> Operator:
+        """A cell's outflows → the part of them that its vertical conductivity carries."""
+        vertical = self._aquifer.form.conductance(self._aquifer.vertical_tensor)
+        return blocks(np.linalg.solve(self._conductance, vertical).transpose(0, 2, 1))
 
     def _problem(self, wet: Array) -> MixedPoisson:
         """A changing level wets other facets, and each set of them has its own factorisation."""
@@ -53,11 +60,13 @@ class Darcy:
         source = forcing.injected - forcing.pumped + extra_source
         solution = problem.solve(source, self._buoyancy(excess_density), forcing.boundary)
 
-        def linearise(d_density: Variation, d: ForcingChange, d_log_k: Variation, d_extra: Variation) -> Solution:
+        def linearise(d_density: Variation, d: Change, d_extra: Variation) -> Solution:
             d_drive = self._buoyancy(d_density)
-            if d_log_k is not FIXED:  # a cell's outflows are proportional to its permeability
-                d_drive = d_drive + dot(grid.outflows(solution.flux)).T(d_log_k)
-            return problem.solve(d.injected - d.pumped + d_extra, d_drive, d.boundary)
+            if d.permeability is not FIXED:  # a cell's outflows are proportional to its permeability
+                d_drive = d_drive + dot(grid.outflows(solution.flux)).T(d.permeability)
+            if d.anisotropy is not FIXED:
+                d_drive = d_drive + dot(self._vertical_part(grid.outflows(solution.flux))).T(d.anisotropy)
+            return problem.solve(d.forcing.injected - d.forcing.pumped + d_extra, d_drive, d.forcing.boundary)
 
         return Flow(solution.potential, solution.flux, linearise)
 

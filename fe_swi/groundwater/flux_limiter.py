@@ -16,7 +16,7 @@ from fe_swi.fem.grid import Grid
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import total
 from fe_swi.fem.rowwise import part, take
-from fe_swi.fem.variation import Variation, joined
+from fe_swi.fem.variation import FIXED, Variation, joined
 from fe_swi.groundwater.forcing import Forcing
 
 #: A difference in concentration that is only rounding.
@@ -28,8 +28,8 @@ class Limited:
     concentration: Array
     #: The salt that the correction takes out through each facet of fixed salinity.
     outward: Array
-    #: (δ concentration before the step, δ monotone solution, δ transfer) → δ concentration
-    linearise: Callable[[Variation, Variation, Variation], Variation]
+    #: (δ concentration before the step, δ monotone solution, δ transfer, δ log volumes) → δ concentration
+    linearise: Callable[[Variation, Variation, Variation, Variation], Variation]
 
 
 def limit(grid: Grid, volumes: Array, forcing: Forcing, before: Array, monotone: Array, transfer: Array) -> Limited:
@@ -58,8 +58,10 @@ def limit(grid: Grid, volumes: Array, forcing: Forcing, before: Array, monotone:
     factor = np.where(larger, ratio, 1.0)
     kept = factor * gains
 
-    def linearise(d_before: Variation, d_monotone: Variation, d_transfer: Variation) -> Variation:
+    def linearise(d_before: Variation, d_monotone: Variation, d_transfer: Variation, d_log_v: Variation) -> Variation:
         d_gain = ((cuts[0][0] | cuts[1][0]) - 1.0) * grid.divergence(d_transfer)
+        if d_log_v is not FIXED:
+            d_gain = d_gain + ((cuts[0][0] | cuts[1][0]) * gain) * d_log_v
         for cut, pick, by_monotone, by_before in cuts:
             d_gain = d_gain + (cut * volumes) * (pick(by_monotone * d_monotone + by_before * d_before) - d_monotone)
         d_gains = joined([d_gain, take(fixed, grid.facets)(d_transfer)], [grid.cells, len(fixed)])
@@ -70,6 +72,7 @@ def limit(grid: Grid, volumes: Array, forcing: Forcing, before: Array, monotone:
             lambda x: share * total(grid.comm, factor @ x), lambda y: factor * total(grid.comm, share @ y)
         )
         in_cells = part(np.s_[: grid.cells], gains.shape)
-        return d_monotone + (in_cells(factor) / volumes) * in_cells(d_gains) - imbalance(d_gains)
+        d_added = (in_cells(factor) / volumes) * in_cells(d_gains) - imbalance(d_gains)
+        return d_monotone + d_added + (-in_cells(kept) / volumes) * d_log_v
 
     return Limited(monotone + kept[: grid.cells] / volumes, kept[grid.cells :], linearise)

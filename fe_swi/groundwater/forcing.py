@@ -12,14 +12,16 @@ from fe_swi.errors import InputError
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import summed, total
 from fe_swi.fem.variation import FIXED, Variation
-from fe_swi.groundwater.aquifer import Aquifer
+from fe_swi.groundwater.aquifer import GROUND, Aquifer
 from fe_swi.groundwater.boundaries import Boundary, Inflow, Recharge, Water, Well
 from fe_swi.groundwater.fluid import IdealMixing
 from fe_swi.groundwater.series import Series
 
 #: Departures from the model as it was built, by name. Any may be left out, and is then zero.
 #:
-#: - "permeability": the logarithm of a factor on each owned cell's permeability.
+#: - "permeability", "porosity": the logarithm of a factor on each owned cell's permeability, or its porosity.
+#: - "anisotropy": the same, on its vertical permeability alone.
+#: - "dispersivity": the same, on both of its dispersivities.
 #: - "inflow", "pumping": the logarithm of a factor on each boundary's flux, or each well's pumping.
 #: - "extra_pumping": m³/s added to each well's pumping.
 type Controls = Mapping[str, Array]
@@ -103,6 +105,26 @@ class Drivers:
         if problems:
             raise InputError(*problems)
 
+    def checked(self, controls: Controls) -> dict[str, Array]:
+        """The controls as arrays. Refuses any that is unknown, of another shape or not finite."""
+        sizes = dict.fromkeys(GROUND, (self._grid.cells, "owned cells"))
+        sizes["inflow"] = len(self.boundaries), "boundaries"
+        sizes["pumping"] = sizes["extra_pumping"] = len(self.wells), "wells"
+        if unknown := [name for name in controls if name not in sizes]:
+            raise InputError(
+                *(f"there is no control {name!r}; the controls are {', '.join(sizes)}" for name in unknown)
+            )
+        arrays = {name: np.asarray(values) for name, values in controls.items()}
+        for name, values in arrays.items():
+            (size, each), comm = sizes[name], self._grid.comm
+            if total(comm, values.shape != (size,)):
+                raise InputError(
+                    f"control {name!r}: expected one value for each of {size} {each}, but got the shape {values.shape}"
+                )
+            if total(comm, values.dtype.kind not in "fiu" or not np.isfinite(values).all()):
+                raise InputError(f"control {name!r}: must hold only finite numbers")
+        return {name: values.astype(float, copy=False) for name, values in arrays.items()}
+
     def shares(self, controls: Controls) -> sparse.csr_array:
         """Each well's share (wells, cells) in each cell, by transmissivity."""
         weights = self._transmissivity
@@ -158,7 +180,7 @@ class Drivers:
         )
 
     def linearise(self, forcing: Forcing, controls: Controls, changes: Mapping[str, Variation]) -> ForcingChange:
-        if not changes:
+        if not changes.keys() & {"permeability", "inflow", "pumping", "extra_pumping"}:
             return ForcingChange()
         grid, gather = self._grid, summed(self._grid.comm)
         facets = np.flatnonzero((forcing.owner >= 0) & ~forcing.wet)
@@ -166,6 +188,8 @@ class Drivers:
             (forcing.boundary[facets], (forcing.owner[facets], facets)), (len(self.boundaries), grid.facets)
         )
         d_boundary = gather.after(Operator.matrix(outflows)).T(changes.get("inflow", FIXED))
+        if not self.wells:
+            return ForcingChange(d_boundary)
 
         # A well takes rate × share from a cell, and its shares follow the permeability along its screen.
         mixed = gather.after(Operator.matrix(self.shares(controls)))

@@ -17,6 +17,7 @@ from fe_swi.fem.solvers import Strategy
 from fe_swi.groundwater import steady, timeline
 from fe_swi.groundwater.aquifer import Aquifer, Field, cell_values
 from fe_swi.groundwater.boundaries import Boundary, Well
+from fe_swi.groundwater.dispersion import Dispersion
 from fe_swi.groundwater.flow import Darcy, require_outlet
 from fe_swi.groundwater.fluid import IdealMixing, LinearDensity
 from fe_swi.groundwater.forcing import Amounts, Controls, Drivers
@@ -70,6 +71,7 @@ class Groundwater:
             raise InputError(f"duration and step: both must be positive, but they are {duration} and {step}")
         self.aquifer, self.grid, self.steady = aquifer, aquifer.grid, duration is None
         self._paper, self._solver, self._step, self._substeps = transport == "paper", solver, step, substeps
+        self._scheme_type = Paper if self._paper else Conservative
         self.law = (LinearDensity if self._paper else IdealMixing)(aquifer.contrast)
         self.drivers = Drivers(aquifer, self.law, boundaries, wells)
         self._coupling = timeline.coupling_step(aquifer)
@@ -87,12 +89,20 @@ class Groundwater:
                 checked = means
 
     @cached_property
+    def _conductance(self) -> Array:
+        return self.aquifer.form.conductance(self.aquifer.tensor)
+
+    @cached_property
+    def _dispersion(self) -> Dispersion:
+        return Dispersion(self.aquifer, self._solver)
+
+    @cached_property
     def _scheme(self) -> Conservative | Paper:
-        return (Paper if self._paper else Conservative)(self.aquifer, self._solver)
+        return self._scheme_type(self.aquifer, self._dispersion, self._solver)
 
     @cached_property
     def _darcy(self) -> Darcy:
-        return Darcy(self.aquifer, strategy=self._solver)
+        return Darcy(self.aquifer, self._solver, self._conductance)
 
     def interval(self, k: int) -> Interval:
         """The step that ends at `times[k]`, whose forcing that state is reported under; for k = 0, the first."""
@@ -100,13 +110,24 @@ class Groundwater:
 
     @cached_property
     def steady_step(self) -> float:
-        chosen = self._step or steady.steady_step(self.aquifer, self.stepper({}), self._coupling)
+        chosen = self._step or steady.steady_step(self.stepper({}), self._coupling)
         return chosen / self._substeps if self._substeps else min(chosen, self._coupling)
 
     def stepper(self, controls: Controls) -> Stepper:
-        scaled = "permeability" in controls
-        darcy = Darcy(self.aquifer, controls["permeability"], self._solver) if scaled else self._darcy
-        return Stepper(self._scheme, self.drivers, darcy, controls)
+        """That of an aquifer with the controls' factors. Only what they change is built anew."""
+        controls = self.drivers.checked(controls)
+        aquifer = self.aquifer.scaled(controls)
+        if "anisotropy" in controls:
+            darcy = Darcy(aquifer, self._solver)
+        elif "permeability" in controls:
+            darcy = Darcy(aquifer, self._solver, self._conductance * np.exp(controls["permeability"])[:, None, None])
+        else:
+            darcy = self._darcy
+        dispersion = (
+            self._dispersion.on(aquifer) if controls.keys() & {"porosity", "dispersivity"} else self._dispersion
+        )
+        scheme = self._scheme if aquifer is self.aquifer else self._scheme_type(aquifer, dispersion, self._solver)
+        return Stepper(aquifer, scheme, self.drivers, darcy, controls)
 
     def concentration(self, salinity: Field) -> Array:
         values = cell_values(self.aquifer.domain, self.grid, salinity, "salinity")
@@ -148,7 +169,7 @@ class Groundwater:
         yield ledger.state(0.0, 0, self.interval(0))
         if self.steady:
             interval = (0.0, self.steady_step)
-            concentration, count = steady.settle(self.aquifer, stepper, concentration, interval[1], steady.TOLERANCE)
+            concentration, count = steady.settle(stepper, concentration, interval[1], steady.TOLERANCE)
             ledger.restart(concentration)  # the accelerated path is not a history, so the last step is balanced alone
             ledger.advance(interval)
             yield ledger.state((count + 1) * interval[1], count + 1, interval)
@@ -170,7 +191,7 @@ class _Ledger:
         self.restart(concentration)
 
     def restart(self, concentration: Array) -> None:
-        self._stored, self._exchange = self._model.aquifer.pore_volumes @ concentration, np.zeros(2)
+        self._stored, self._exchange = self._stepper.aquifer.pore_volumes @ concentration, np.zeros(2)
         self._take(concentration)
 
     def _take(self, concentration: Array) -> None:
@@ -198,7 +219,7 @@ class _Ledger:
         for boundary, inflow in zip(model.drivers.boundaries, inflows, strict=True):
             name = boundary.name or boundary.side
             by_name[name] = by_name.get(name, 0.0) + float(inflow)
-        accounts = np.array([self._stored, model.aquifer.pore_volumes @ concentration, *self._exchange])
+        accounts = np.array([self._stored, self._stepper.aquifer.pore_volumes @ concentration, *self._exchange])
         first, now, gained, lost = accounts = total(comm, accounts)
         return State(
             time=time,

@@ -1,5 +1,7 @@
 """The vertices, edges, facets and cells of a grid as one set of *nodes*, each of which shares among its cells."""
 
+from copy import copy
+
 import basix
 import numpy as np
 from numba import njit
@@ -11,9 +13,9 @@ from fe_swi.fem.short_rows import add_row
 
 
 class Nodes:
-    """A node gives each of its cells, on whatever rank, a share in proportion to that cell's `capacity`."""
+    """A node gives each of its cells, on whatever rank, an equal share, unless it is `weighted`."""
 
-    def __init__(self, grid: Grid, capacity: Array) -> None:
+    def __init__(self, grid: Grid) -> None:
         self._grid = grid
         corners = basix.geometry(grid.cell_type)
         #: Each cell's nodes. The column is the node's corners as bits, less one, on a simplex; on a box it is the
@@ -38,6 +40,15 @@ class Nodes:
         number = _by_first_use(self.table, self.count)
         self.table, self._vertices = number[self.table], number[grid.entities(0)[: grid.cells]]
         self._shared = [(number[ghosts], to_owners, number[owned]) for ghosts, to_owners, owned in self._shared]
+        self._weigh(np.ones(grid.cells))
+
+    def weighted(self, capacity: Array) -> "Nodes":
+        """The same nodes, with shares in proportion to each cell's capacity."""
+        nodes = copy(self)
+        nodes._weigh(capacity)
+        return nodes
+
+    def _weigh(self, capacity: Array) -> None:
         self._capacity = capacity
         held = self._complete(np.bincount(self.table.ravel(), np.repeat(capacity, self.table.shape[1]), self.count))
         self._scale = 1 / np.where(held > 0, held, 1)

@@ -6,19 +6,20 @@ so particles bunch, and salinity can pass 1.
 
 import numpy as np
 
-from fe_swi.fem.operators import Array
+from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import largest
 from fe_swi.fem.rowwise import dot, part, take
 from fe_swi.fem.solvers import Strategy
 from fe_swi.fem.variation import FIXED, Variation, assembled, joined
 from fe_swi.groundwater.advection import RELEASES, Transported, release
 from fe_swi.groundwater.aquifer import Aquifer
+from fe_swi.groundwater.change import Change
 from fe_swi.groundwater.dispersion import Dispersion
 from fe_swi.groundwater.flow import Darcy, Flow
 from fe_swi.groundwater.fluid import LinearDensity
-from fe_swi.groundwater.forcing import Forcing, ForcingChange
+from fe_swi.groundwater.forcing import Forcing
 from fe_swi.groundwater.nodes import Nodes
-from fe_swi.groundwater.schemes import Change, Step
+from fe_swi.groundwater.schemes import Step
 from fe_swi.groundwater.tracking import Tracker
 from fe_swi.groundwater.weights import Weights
 
@@ -27,35 +28,46 @@ _SETTLED, _MOST_PASSES = 1e-3, 4
 
 
 class Paper:
-    def __init__(self, aquifer: Aquifer, strategy: Strategy) -> None:
+    def __init__(self, aquifer: Aquifer, dispersion: Dispersion, strategy: Strategy) -> None:
         self.law = LinearDensity(aquifer.contrast)
         grid = self._grid = aquifer.grid
         self._volumes = aquifer.pore_volumes
-        self._tracker, self._nodes = Tracker(grid, self._volumes), Nodes(grid, self._volumes)
-        self._dispersion = Dispersion(aquifer, strategy)
+        self._tracker, self._nodes = aquifer.of_grid(Tracker), aquifer.of_grid(Nodes).weighted(self._volumes)
+        self._dispersion = dispersion
         inner = 0.5 * ~grid.exterior
         self._half_jump = grid.facet_sum(inner, -inner)
         self._over_facets = dot(grid.sign).after(grid.outflows)
+
+    def derived(self, d: Change) -> dict[str, Variation]:
+        """What follows from the changes in the ground alike in every step, by its name in `Change`."""
+        nodes = self._nodes
+        mean = Operator(lambda x: nodes.mean(x[:, None]), lambda y: nodes.share(y.copy())[:, 0])
+        return {"capacity": d.porosity, "nodes": mean(d.porosity)}
 
     def _advect(self, concentration: Array, flux: Array, forcing: Forcing, length: float) -> Transported:
         grid, volumes = self._grid, self._volumes
         inlets, times = release(grid, flux, length)
         by_flux, sizes = -length / RELEASES * forcing.entering[inlets], [grid.cells, len(inlets)]
-        paths = self._tracker.track(flux, length, inlets, times)
+        paths = self._tracker.track(flux, volumes, length, inlets, times)
         carried = paths.carry(joined([volumes * concentration, by_flux * flux[inlets]], sizes))
         weights, stays = Weights(self._nodes, grid.simplex, paths.cell, paths.coordinates), 1.0 * ~paths.left
         loads = (stays * carried)[:, None]
         mixing = volumes + length * forcing.pumped
-        result = (weights.spread(loads)[:, 0] + length * forcing.injected_salt) / mixing
+        received = weights.spread(loads)
+        result = (received[:, 0] + length * forcing.injected_salt) / mixing
 
-        def linearise(d_concentration: Variation, d_flux: Variation, d: ForcingChange) -> Variation:
-            d_released = [volumes * d_concentration, by_flux * take(inlets, grid.facets)(d_flux)]
+        def linearise(d_concentration: Variation, d_flux: Variation, d: Change) -> Variation:
+            d_released = [
+                volumes * (d_concentration + concentration * d.porosity),
+                by_flux * take(inlets, grid.facets)(d_flux),
+            ]
             d_load = stays * paths.carry(joined(d_released, sizes))
             d_both = assembled(
-                (len(loads), 1 + grid.dim), [np.s_[:, 0], np.s_[:, 1:]], [d_load, paths.linearise(d_flux)]
+                (len(loads), 1 + grid.dim), [np.s_[:, 0], np.s_[:, 1:]], [d_load, paths.linearise(d_flux, d.porosity)]
             )
-            d_salt = part(np.s_[:, 0], (grid.cells, 1))(weights.linearised_spread(loads)(d_both))
-            return (1 / mixing) * (d_salt + length * (d.injected_salt - result * d.pumped))
+            d_salt = part(np.s_[:, 0], (grid.cells, 1))(weights.linearised_spread(loads, received, d_both, d))
+            d_mixing = volumes * d.porosity + length * d.forcing.pumped
+            return (1 / mixing) * (d_salt + length * d.forcing.injected_salt - result * d_mixing)
 
         gained = by_flux @ flux[inlets] + length * forcing.injected_salt.sum()
         lost = carried[paths.left].sum() + length * forcing.pumped @ result
@@ -84,15 +96,13 @@ class Paper:
                 return FIXED if d.frozen else self.law.density_slope(at) * d_at
 
             d_latest = d_concentration
-            d_flux = first.linearise(density(concentration, d_latest), d.forcing, d.permeability, FIXED).flux
+            d_flux = first.linearise(density(concentration, d_latest), d, FIXED).flux
             for at, lagged, half_jump, expansion, flow, advected, dispersed in passes:
                 d_excess = density(at, d_latest)
                 d_product = self._over_facets(half_jump * d_flux + lagged * self._half_jump(d_excess))
                 d_expansion = 1 / (1 + self.law.excess_density(at)) * (d_product - expansion * d_excess)
-                d_flux = flow.linearise(d_excess, d.forcing, d.permeability, d_expansion).flux
-                d_latest = dispersed.linearise(
-                    advected.linearise(d_concentration, d_flux, d.forcing), d_flux, d.forcing
-                )
+                d_flux = flow.linearise(d_excess, d, d_expansion).flux
+                d_latest = dispersed.linearise(advected.linearise(d_concentration, d_flux, d), d_flux, d)
             return d_latest
 
         return Step(latest, advected.exchange + dispersed.exchange, linearise)

@@ -10,20 +10,11 @@ from fe_swi.fem.solvers import Strategy
 from fe_swi.fem.variation import FIXED, Variation
 from fe_swi.groundwater.advection import Advection, Transported
 from fe_swi.groundwater.aquifer import Aquifer
+from fe_swi.groundwater.change import Change
 from fe_swi.groundwater.dispersion import Dispersion
 from fe_swi.groundwater.flow import Darcy, Flow
 from fe_swi.groundwater.fluid import IdealMixing
-from fe_swi.groundwater.forcing import Forcing, ForcingChange
-
-
-@dataclass(frozen=True)
-class Change:
-    """The variations that reach a step from outside it."""
-
-    forcing: ForcingChange
-    permeability: Variation
-    #: Leaves out the effect of salinity on the flow, as the paper's sensitivities do.
-    frozen: bool = False
+from fe_swi.groundwater.forcing import Forcing
 
 
 @dataclass(frozen=True)
@@ -37,9 +28,12 @@ class Step:
 class Conservative:
     """Bounded and conservative. The flow is that of the salinity at the step's start."""
 
-    def __init__(self, aquifer: Aquifer, strategy: Strategy) -> None:
+    def __init__(self, aquifer: Aquifer, dispersion: Dispersion, strategy: Strategy) -> None:
         self.law = IdealMixing(aquifer.contrast)
-        self._advection, self._dispersion = Advection(aquifer, strategy), Dispersion(aquifer, strategy)
+        self._advection, self._dispersion = Advection(aquifer, strategy), dispersion
+
+    def derived(self, d: Change) -> dict[str, Variation]:
+        return self._advection.derived(d)
 
     def step(self, darcy: Darcy, flow: Flow, concentration: Array, forcing: Forcing, length: float) -> Step:
         """`flow` is that of `concentration` under this `forcing`."""
@@ -48,8 +42,8 @@ class Conservative:
 
         def linearise(d_concentration: Variation, d: Change) -> Variation:
             d_density = FIXED if d.frozen else self.law.density_slope(concentration) * d_concentration
-            d_flux = flow.linearise(d_density, d.forcing, d.permeability, FIXED).flux
-            return dispersed.linearise(advected.linearise(d_concentration, d_flux, d.forcing), d_flux, d.forcing)
+            d_flux = flow.linearise(d_density, d, FIXED).flux
+            return dispersed.linearise(advected.linearise(d_concentration, d_flux, d), d_flux, d)
 
         # Only rounding errors lie outside [0, 1]; the salt balance would show anything more.
         return Step(np.clip(dispersed.concentration, 0, 1), advected.exchange + dispersed.exchange, linearise)

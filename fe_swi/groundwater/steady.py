@@ -7,7 +7,6 @@ import numpy as np
 from fe_swi.errors import SolverError
 from fe_swi.fem.operators import Array
 from fe_swi.fem.parallel import total
-from fe_swi.groundwater.aquifer import Aquifer
 from fe_swi.groundwater.stepper import Stepper
 
 #: The state is steady when, at its present pace, its rms concentration would move this much in one renewal time.
@@ -15,8 +14,9 @@ TOLERANCE = 1e-4
 _DEPTH, _BURST, _MOST_STEPS = 20, 4, 40_000
 
 
-def renewal_time(aquifer: Aquifer, stepper: Stepper) -> float:
+def renewal_time(stepper: Stepper) -> float:
     """About how long it takes to renew the aquifer's water, by flow or, failing that, by diffusion."""
+    aquifer = stepper.aquifer
     grid, forcing = aquifer.grid, stepper.forcing((0.0, 0.0))
     flux = stepper.flow(np.zeros(grid.cells), (0.0, 0.0)).flux
     through = (np.abs(flux[grid.exterior]).sum() + forcing.pumped.sum() + forcing.injected.sum()) / 2
@@ -34,22 +34,20 @@ def renewal_time(aquifer: Aquifer, stepper: Stepper) -> float:
     return 1 / rate if rate > 0 else 1.0
 
 
-def steady_step(aquifer: Aquifer, stepper: Stepper, coupling: float) -> float:
+def steady_step(stepper: Stepper, coupling: float) -> float:
     """A step that the coupling allows, and in which the fresh flow crosses about one cell."""
-    grid = aquifer.grid
+    aquifer, grid = stepper.aquifer, stepper.aquifer.grid
     flux = stepper.flow(np.zeros(grid.cells), (0.0, 0.0)).flux
     through = np.maximum(grid.outflows(flux), 0).sum() / (grid.dim if grid.simplex else 1)
     volume, through = total(grid.comm, np.array([aquifer.pore_volumes.sum(), through]))
-    return float(min(coupling, volume / through if through else math.inf, renewal_time(aquifer, stepper) / 20))
+    return float(min(coupling, volume / through if through else math.inf, renewal_time(stepper) / 20))
 
 
-def settle(
-    aquifer: Aquifer, stepper: Stepper, concentration: Array, step: float, tolerance: float
-) -> tuple[Array, int]:
+def settle(stepper: Stepper, concentration: Array, step: float, tolerance: float) -> tuple[Array, int]:
     """Returns the steady concentration, and the number of steps taken."""
-    comm, volumes = aquifer.grid.comm, aquifer.pore_volumes
+    comm, volumes = stepper.aquifer.grid.comm, stepper.aquifer.pore_volumes
     weight = np.sqrt(volumes / total(comm, volumes.sum()))
-    pace = renewal_time(aquifer, stepper) / (_BURST * step)
+    pace = renewal_time(stepper) / (_BURST * step)
     images: list[Array] = []
     residuals: list[Array] = []
     best, best_at = math.inf, 0

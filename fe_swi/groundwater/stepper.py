@@ -1,7 +1,8 @@
 """A model under one set of controls: its steps, its heads, and their linearisations."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -9,17 +10,26 @@ from fe_swi.errors import SolverError
 from fe_swi.fem.operators import Array
 from fe_swi.fem.parallel import total
 from fe_swi.fem.variation import FIXED, Linearisation, Tracked, Variation
+from fe_swi.groundwater.aquifer import Aquifer
+from fe_swi.groundwater.change import Change
 from fe_swi.groundwater.flow import Darcy, Flow
-from fe_swi.groundwater.forcing import Amounts, Controls, Drivers, Forcing, ForcingChange
+from fe_swi.groundwater.forcing import Amounts, Controls, Drivers, Forcing
 from fe_swi.groundwater.paper import Paper
 from fe_swi.groundwater.piezometers import Piezometers
-from fe_swi.groundwater.schemes import Change, Conservative, Step
+from fe_swi.groundwater.schemes import Conservative, Step
 
 type Interval = tuple[float, float]
 
 
+def _change(changes: Mapping[str, Variation]) -> Change:
+    known: dict[str, Any] = {each.name: changes[each.name] for each in fields(Change) if each.name in changes}
+    return Change(**known)
+
+
 @dataclass
 class Stepper:
+    #: With the controls' factors.
+    aquifer: Aquifer
     scheme: Conservative | Paper
     drivers: Drivers
     darcy: Darcy
@@ -58,15 +68,22 @@ class Stepper:
             raise SolverError(f"the transport step from {start:g} s to {end:g} s gave a salinity that is not finite")
         return step
 
+    def linearise_controls(self, names: Collection[str]) -> tuple[list[str], Linearisation]:
+        """The names of the inputs that steps and heads are varied by, and the map to them from these controls."""
+        changes = {name: Variation() for name in names}
+        derived = self.scheme.derived(_change(changes))
+        inputs = changes | {name: change for name, change in derived.items() if change is not FIXED}
+        return list(inputs), Linearisation([*changes.values()], [*inputs.values()])
+
     def _change(self, forcing: Forcing, varied: Collection[str], frozen: bool) -> tuple[list[Variation], Change]:
         changes = {name: Variation() for name in varied}
         d_forcing = self.drivers.linearise(forcing, self.controls, changes)
-        return [*changes.values()], Change(d_forcing, changes.get("permeability", FIXED), frozen)
+        return [*changes.values()], replace(_change(changes), forcing=d_forcing, frozen=frozen)
 
     def linearise_step(
         self, concentration: Array, interval: Interval, varied: Collection[str], frozen: bool
     ) -> tuple[Array, Linearisation]:
-        """The next concentration, and the map to its change from those of this one and of the `varied` controls."""
+        """The next concentration, and the map to its change from those of this one and of the `varied` inputs."""
         step, d_concentration = self.step(concentration, interval), Variation()
         inputs, change = self._change(self.forcing(interval), varied, frozen)
         return step.concentration, Linearisation([d_concentration, *inputs], [step.linearise(d_concentration, change)])
@@ -74,7 +91,7 @@ class Stepper:
     def heads(self, concentration: Array, amounts: Amounts, where: Piezometers | None = None) -> Array:
         """The heads of this state under the forcing of one moment: at some points, or else in all cells."""
         forcing = self._forcing_of(amounts)
-        return self._heads(Tracked(concentration), forcing, Change(ForcingChange(), FIXED), where).value
+        return self._heads(Tracked(concentration), forcing, Change(), where).value
 
     def linearise_heads(
         self, concentration: Array, amounts: Amounts, where: Piezometers | None, varied: Collection[str]
@@ -86,9 +103,9 @@ class Stepper:
     def _heads(self, concentration: Tracked, forcing: Forcing, d: Change, where: Piezometers | None) -> Tracked:
         law, flow = self.scheme.law, self._flow_under(concentration.value, forcing)
         d_density = law.density_slope(concentration.value) * concentration.change
-        d_flow = flow.linearise(d_density, d.forcing, d.permeability, FIXED)
+        d_flow = flow.linearise(d_density, d, FIXED)
         head, flux = Tracked(flow.head, d_flow.potential), Tracked(flow.flux, d_flow.flux)
         if where is None:
             return head
         density = Tracked(law.excess_density(concentration.value), d_density)
-        return where.heads(self.darcy.grid, head, flux, density, self.darcy.conductivity, d.permeability)
+        return where.heads(self.aquifer, head, flux, density, d)

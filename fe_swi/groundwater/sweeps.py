@@ -4,11 +4,12 @@ Each step is linearised once and kept while memory allows, so that a sweep is on
 Past that budget, steps are linearised again in every sweep, and states are recomputed from checkpoints.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import chain
 
 import numpy as np
 
+from fe_swi.errors import InputError
 from fe_swi.fem.krylov import solve_operator
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import largest
@@ -30,8 +31,8 @@ def bytes_per_step(cells: float, facets_per_cell: int, dispersive: bool) -> floa
 class Trajectory:
     """One run, the `snapshots` taken of it, and their derivatives.
 
-    Those are with respect to "initial", the initial salinity, and to each of the `controls`. `frozen` leaves out the
-    effect of salinity on the flow.
+    Those are with respect to "initial", the initial salinity, and to the `controls`: all of them, or those that are
+    `varied`. `frozen` leaves out the effect of salinity on the flow.
     """
 
     def __init__(
@@ -42,8 +43,11 @@ class Trajectory:
         snapshots: Sequence[Snapshot],
         frozen: bool = False,
         memory: float = MEMORY,
+        varied: Collection[str] | None = None,
     ) -> None:
-        self._model, self._stepper, self._frozen, self._varied = model, model.stepper(controls), frozen, list(controls)
+        self._model, self._stepper, self._frozen = model, model.stepper(controls), frozen
+        self._controls = [name for name in controls if varied is None or name in varied]
+        self._varied, self._to_inputs = self._stepper.linearise_controls(self._controls)
         self._snapshots, self._times = Snapshots(model, snapshots), [time for _, time in snapshots]
         self._uses = self._snapshots.uses
         self._last = max(self._uses, default=0)
@@ -59,7 +63,7 @@ class Trajectory:
         concentration = model.concentration(salinity)
         self._by_initial = 1 / model.law.salinity_slope(concentration)
         if model.steady:
-            settled = steady.settle(model.aquifer, self._stepper, concentration, model.steady_step, 1e-6)
+            settled = steady.settle(self._stepper, concentration, model.steady_step, 1e-6)
             concentration = settled[0]
         self._states = {0: concentration}
         found: dict[int, Array] = {}
@@ -140,7 +144,9 @@ class Trajectory:
 
     def tangent(self, changes: Mapping[str, Array]) -> list[Array]:
         """Changes in the initial salinity and the controls, where absent means none → changes in the snapshots."""
-        grid, d_controls = self._model.grid, [changes.get(name) for name in self._varied]
+        if unknown := [name for name in changes if name not in ("initial", *self._controls)]:
+            raise InputError(f"this run is not varied by {unknown[0]!r}, only by {['initial', *self._controls]}")
+        grid, d_controls = self._model.grid, self._to_inputs.tangent(*(changes.get(name) for name in self._controls))
         d_state = self._by_initial * changes.get("initial", 0.0)
         if self._model.steady:
             linear, settling = self._settling()
@@ -159,14 +165,16 @@ class Trajectory:
     def adjoint(self, weights: Sequence[Array | None]) -> dict[str, Array]:
         """The transpose of `tangent`: all snapshots, at whatever times, in one sweep."""
         grid, controls = self._model.grid, self._stepper.controls
-        gradient = {name: np.zeros_like(controls[name]) for name in self._varied}
+        sums: dict[str, Array] = {}
         pending: dict[int, Array] = {}
 
         def back(linear: Linearisation, weight: Array) -> Array:
             by_state, *by_controls = linear.adjoint(weight)
             for name, by_control in zip(self._varied, by_controls, strict=True):
-                if by_control is not None:
-                    gradient[name] += by_control
+                if by_control is not None and name in sums:
+                    sums[name] += by_control
+                elif by_control is not None:
+                    sums[name] = by_control.copy()
             return by_state  # type: ignore[return-value]
 
         def observe(k: int, state: Array) -> Array:
@@ -192,4 +200,6 @@ class Trajectory:
             linear, settling = self._settling()
             back(linear, solve_operator(settling.T, state, grid.comm, "steady flow"))
             state = 0 * state
+        found = zip(self._controls, self._to_inputs.adjoint(*(sums.get(name) for name in self._varied)), strict=True)
+        gradient = {name: np.zeros_like(controls[name]) if x is None else x for name, x in found}
         return {"initial": self._by_initial * state, **gradient}

@@ -11,7 +11,7 @@ from numba import njit
 from fe_swi.fem.grid import Grid
 from fe_swi.fem.operators import IDENTITY, Array, Operator
 from fe_swi.fem.parallel import sending, total
-from fe_swi.fem.rowwise import blocks, part, take
+from fe_swi.fem.rowwise import blocks, dot, part, take
 from fe_swi.fem.variation import FIXED, Variation, joined
 from fe_swi.groundwater import pollock
 
@@ -28,8 +28,8 @@ class Paths:
     #: Takes an array or variation with a row for each particle released here, and the rows' width if they have one,
     #: to the rows of those that ended here.
     carry: Callable[..., Any]
-    #: δ facet flux → δ coordinates.
-    linearise: Callable[[Variation], Variation]
+    #: (δ facet flux, δ log porosity) → δ coordinates.
+    linearise: Callable[[Variation, Variation], Variation]
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class _Leg:
 
 
 class Tracker:
-    def __init__(self, grid: Grid, pore_volumes: Array) -> None:
+    def __init__(self, grid: Grid) -> None:
         self._grid = grid
         facets = basix.topology(grid.cell_type)[grid.dim - 1]
         corners = basix.geometry(grid.cell_type)
@@ -55,15 +55,15 @@ class Tracker:
         self._facet_centres = np.array([off[facet].mean(axis=0) for facet in facets])
         self._by_coordinate = np.linalg.lstsq(corners, off - off[0], rcond=None)[0].round()
         self._crossings = _crossings(grid.entities(0), off == 0, grid.neighbours, _entries(grid))
-        self._scale = 1 / ((grid.dim if grid.simplex else 1) * pore_volumes[:, None])
         ghost_owners = np.asarray(grid.index_map.owners)
         firsts = np.array(grid.comm.allgather(grid.index_map.local_range[0]))
         self._ghosts = ghost_owners, (np.asarray(grid.index_map.ghosts) - firsts[ghost_owners]).astype(np.int32)
 
-    def track(self, flux: Array, step: float, inlets: Array, times: Array) -> Paths:
+    def track(self, flux: Array, pore_volumes: Array, step: float, inlets: Array, times: Array) -> Paths:
         """Follow one particle from each cell's centre for a `step`, and one from each of `inlets` for its time."""
         grid = self._grid
-        rates = self._scale * grid.outflows(flux)
+        scale = 1 / ((grid.dim if grid.simplex else 1) * pore_volumes[:, None])
+        rates = scale * grid.outflows(flux)
         inlet_cells, inlet_slots = np.divmod(grid.facet_slots[0, inlets], grid.width)
         start = (
             np.concatenate([np.arange(grid.cells), inlet_cells]).astype(np.int32),
@@ -97,10 +97,10 @@ class Tracker:
                 pieces.append(leg.stays(rows))
             return joined(pieces, sizes, *width)
 
-        def linearise(d_flux: Variation) -> Variation:
-            if d_flux is FIXED:
+        def linearise(d_flux: Variation, d_log_porosity: Variation) -> Variation:
+            d_rates, d_start, pieces = scale * grid.outflows(d_flux) - dot(rates).T(d_log_porosity), FIXED, []
+            if d_rates is FIXED:
                 return FIXED
-            d_rates, d_start, pieces = self._scale * grid.outflows(d_flux), FIXED, []
             for leg in legs:
                 d_end = self._linearise_leg(rates, leg, d_rates, d_start, grid.dim + (len(legs) > 1))
                 d_start = leg.moves(d_end)

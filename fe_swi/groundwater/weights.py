@@ -5,11 +5,16 @@ then shares among its own cells (see `nodes`). On boxes the two stages make tril
 simplex, with barycentric coordinates λ₁ ≥ λ₂ ≥ …, the node that the first i vertices span takes i (λᵢ − λᵢ₊₁).
 """
 
+from typing import Any
+
 import numpy as np
 from numba import njit
 
 from fe_swi.fem.operators import Array, Operator
+from fe_swi.fem.rowwise import dot
 from fe_swi.fem.short_rows import add_row
+from fe_swi.fem.variation import FIXED, Pair, Variation, paired
+from fe_swi.groundwater.change import Change
 from fe_swi.groundwater.nodes import Nodes
 
 
@@ -44,7 +49,7 @@ class Weights:
         _spread(self._index, self._weights, np.ascontiguousarray(loads), nodal, (0,) * loads.shape[1])
         return self._nodes.share(nodal)
 
-    def linearised_spread(self, loads: Array) -> Operator:
+    def _linearised(self, loads: Array) -> Operator:
         """Rows of (δ loads, δ coordinates) → the change in `spread(loads)`."""
         width, nodes = loads.shape[1], self._nodes.count
         fixed = self._index, self._weights, self.slopes, loads, (0,) * width, self._axes
@@ -52,6 +57,28 @@ class Weights:
             lambda x: _spread_tangent(*fixed, x, np.zeros((nodes, width))), lambda y: _spread_adjoint(*fixed, y)
         )
         return self._nodes.sharing(onto_nodes)
+
+    def linearised_spread(self, loads: Array, received: Array, d_rows: Variation, d: Change) -> Variation:
+        """The change in `received`, which is `spread(loads)`, where the cells' capacities may change too.
+
+        `d_rows` holds δ loads and δ coordinates. A row of `d.nodes` holds the relative change in the node's capacity,
+        and then, if the loads have slopes (see `loads`), the shift of its centre, which their offsets make up for.
+        """
+        if d.capacity is FIXED:
+            return self._linearised(loads)(d_rows)
+        width, nodes = loads.shape[1], self._nodes.count
+        fixed = self._index, self._weights, self.slopes, loads, (0,) * width, self._axes, (0,) * max(width - 1, 1)
+
+        def tangent(x: Any) -> Array:
+            rows = np.zeros((len(loads), width + len(self._axes))) if x.first is None else x.first
+            if x.second is None:
+                return _spread_tangent(*fixed[:-1], rows, np.zeros((nodes, width)))
+            return _reweighted_tangent(*fixed, rows, x.second, np.zeros((nodes, width)))
+
+        def adjoint(y: Array) -> Any:
+            return Pair(*_reweighted_adjoint(*fixed, y, np.zeros((nodes, len(fixed[-1])))))
+
+        return self._nodes.sharing(Operator(tangent, adjoint))(paired(d_rows, d.nodes)) + dot(received).T(d.capacity)
 
 
 @njit(cache=True)
@@ -187,3 +214,69 @@ def _spread_adjoint(
             for a in range(len(axes)):
                 changes[p, len(columns) + a] += slopes[p, i, a] * by_weight
     return changes
+
+
+@njit(cache=True)
+def _reweighted_tangent(
+    index: Array,
+    weights: Array,
+    slopes: Array,
+    loads: Array,
+    columns: tuple[int, ...],
+    axes: tuple[int, ...],
+    moments: tuple[int, ...],
+    changes: Array,
+    d_nodes: Array,
+    nodal: Array,
+) -> Array:
+    """`_spread_tangent` and the nodes' changes, in one pass over the memory."""
+    d_load = np.empty((1, len(columns)))
+    for p in range(len(index)):
+        for k in range(len(columns)):
+            d_load[0, k] = changes[p, k]
+        if len(moments) > 1:
+            shift = 0.0
+            for i in range(index.shape[1]):
+                along = 0.0
+                for a in range(1, len(moments)):
+                    along += loads[p, 1 + a] * d_nodes[index[p, i], a]
+                shift += weights[p, i] * along
+            d_load[0, 1] -= shift
+        for i in range(index.shape[1]):
+            node, weight = index[p, i], weights[p, i]
+            d_weight = -weight * d_nodes[node, 0]
+            for a in range(len(axes)):
+                d_weight += slopes[p, i, a] * changes[p, len(columns) + a]
+            add_row(nodal, node, weight, d_load, 0, columns)
+            add_row(nodal, node, d_weight, loads, p, columns)
+    return nodal
+
+
+@njit(cache=True)
+def _reweighted_adjoint(
+    index: Array,
+    weights: Array,
+    slopes: Array,
+    loads: Array,
+    columns: tuple[int, ...],
+    axes: tuple[int, ...],
+    moments: tuple[int, ...],
+    nodal: Array,
+    by_nodes: Array,
+) -> tuple[Array, Array]:
+    changes = np.zeros((len(index), len(columns) + len(axes)))
+    for p in range(len(index)):
+        for i in range(index.shape[1]):
+            node, weight, by_weight = index[p, i], weights[p, i], 0.0
+            add_row(changes, p, weight, nodal, node, columns)
+            for k in range(len(columns)):
+                by_weight += loads[p, k] * nodal[node, k]
+            for a in range(len(axes)):
+                changes[p, len(columns) + a] += slopes[p, i, a] * by_weight
+            by_nodes[node, 0] -= weight * by_weight
+        if len(moments) > 1:
+            for i in range(index.shape[1]):
+                node, by_shift = index[p, i], weights[p, i] * changes[p, 1]
+                for a in range(1, len(moments)):
+                    by_nodes[node, a] -= by_shift * loads[p, 1 + a]
+    return changes, by_nodes

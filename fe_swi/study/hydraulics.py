@@ -16,7 +16,7 @@ def hydraulics(groundwater: Groundwater, stepper: Stepper) -> Hydraulics:
     steps = np.column_stack([ends[:-1], ends[1:]])
     return Hydraulics(
         groundwater.grid.centres,
-        stepper.darcy.conductivity,
+        stepper.aquifer.hydraulic_conductivity,
         groundwater.law.contrast,
         isinstance(groundwater.law, LinearDensity),
         steps[[before != after for before, after in pairwise(stored)]],

@@ -26,7 +26,7 @@ def test_paths_are_exact_in_a_field_that_the_cells_can_hold(cell_type, rate):
     k = 1e-30 + rate * (np.ones(grid.dim) if grid.simplex else np.array([1.0, -0.6, 0.3][: grid.dim]))
     flux = POROSITY * ((drift + k * grid.facet_centres) * grid.facet_normals).sum(axis=1)
     inlets = np.flatnonzero(grid.exterior & (flux < 0))
-    paths = Tracker(grid, POROSITY * grid.volumes).track(flux, 0.8, inlets, np.full(len(inlets), 0.3))
+    paths = Tracker(grid).track(flux, POROSITY * grid.volumes, 0.8, inlets, np.full(len(inlets), 0.3))
     start = paths.carry(np.vstack([grid.centres, grid.facet_centres[inlets]]), grid.dim)
     time = paths.carry(np.repeat([0.8, 0.3], [grid.cells, len(inlets)]))
 
@@ -50,7 +50,7 @@ def test_paths_are_exact_in_a_field_that_the_cells_can_hold(cell_type, rate):
 def uneven_nodes(domain):
     """Nodes whose cells have random capacities, and random values in those cells."""
     capacity, values = np.random.default_rng(1).uniform(0.1, 1, (2, domain.grid.index_map.size_global))
-    return Nodes(domain.grid, capacity[domain.original_index]), values[domain.original_index, None]
+    return Nodes(domain.grid).weighted(capacity[domain.original_index]), values[domain.original_index, None]
 
 
 def test_a_particle_at_a_centre_belongs_wholly_to_that_cell(cell_type):

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
+from fe_swi.errors import InputError
 from fe_swi.fem.checks import taylor_test
-from fe_swi.fem.parallel import total
+from fe_swi.fem.parallel import largest, total
 from fe_swi.fem.points import locate
-from fe_swi.groundwater.aquifer import Aquifer
+from fe_swi.groundwater.aquifer import GROUND, Aquifer
 from fe_swi.groundwater.boundaries import Inflow, Recharge, Water, Well
 from fe_swi.groundwater.model import Groundwater
 from fe_swi.groundwater.piezometers import Piezometers
@@ -36,9 +37,9 @@ def coast(dim, cells, dispersivity=(0.5, 0.05), steady=False, transport="conserv
     return Groundwater(aquifer, boundaries, wells, transport=transport, **window)
 
 
-def point_and_directions(model):
+def point_and_directions(model, more=()):
     cells, index = model.grid.cells, model.aquifer.domain.original_index
-    random = np.random.default_rng(3).standard_normal((4, model.grid.index_map.size_global))[:, index]
+    random = np.random.default_rng(3).standard_normal((8, model.grid.index_map.size_global))[:, index]
     x, z = model.grid.centres[:, [0, -1]].T
     point = {
         "initial": 0.5 - 0.4 * np.tanh((x + z - 4) / 4) + 0.01 * random[0],
@@ -54,6 +55,9 @@ def point_and_directions(model):
         "pumping": np.array([1.0, -0.7]),
         "extra_pumping": np.array([1e-6, 5e-7]),
     }
+    for i, name in enumerate(GROUND[1:]):
+        if name in more:
+            point[name], directions[name] = 0.1 * random[4 + i], random[5 + i]
     assert len(point["initial"]) == cells
     return point, directions
 
@@ -74,11 +78,11 @@ def dot_gap(model, trajectory, name, direction):
     weights = [np.abs(np.cos(np.arange(len(change)))) * np.sign(change) for change in changes]
     forward = total(comm, sum(w @ change for w, change in zip(weights, changes, strict=True)))
     backward = direction @ trajectory.adjoint(weights)[name]
-    return abs((total(comm, backward) if name in ("initial", "permeability") else backward) / forward - 1)
+    return abs((total(comm, backward) if name in ("initial", *GROUND) else backward) / forward - 1)
 
 
 def verify(model, names, snapshots=SNAPSHOTS, step=1e-3):
-    point, directions = point_and_directions(model)
+    point, directions = point_and_directions(model, names)
     trajectory = run(model, point, snapshots)
     for name in names:
 
@@ -103,18 +107,87 @@ def test_inflow_and_pumping(dim, cells):
 
 @pytest.mark.parametrize(("dim", "cells"), MESHES[1:3])
 def test_the_papers_scheme(dim, cells):
-    verify(coast(dim, cells, transport="paper"), ["initial", "permeability", "pumping"])
+    verify(coast(dim, cells, transport="paper"), ["initial", "permeability", "pumping", "porosity"])
 
 
 @pytest.mark.parametrize(("dim", "cells"), MESHES[1:3])
 def test_heads_at_points_within_steps(dim, cells):
     model = coast(dim, cells, (0.0, 0.0))
     where = piezometers(model)
-    verify(model, ["initial", "permeability", "inflow", "pumping"], [(where, day * DAY) for day in (0, 12, 16)])
+    verify(
+        model,
+        ["initial", "permeability", "anisotropy", "inflow", "pumping"],
+        [(where, day * DAY) for day in (0, 12, 16)],
+    )
+
+
+@pytest.mark.parametrize(("dim", "cells", "dispersivity"), [(*mesh, (a, a / 10)) for mesh in MESHES for a in (0, 0.5)])
+def test_anisotropy_porosity_and_dispersivity(dim, cells, dispersivity):
+    model = coast(dim, cells, dispersivity)
+    verify(model, GROUND[1 : 4 if dispersivity[0] else 3], [("salinity", 20 * DAY), (piezometers(model), 12 * DAY)])
 
 
 def test_steady_state():
-    verify(coast(2, "hexahedra", steady=True), ["inflow", "permeability"], [("salinity", 0), ("head", 0)], step=0.2)
+    model = coast(2, "hexahedra", steady=True)
+    verify(model, ["inflow", *GROUND], [("salinity", 0), ("head", 0), (piezometers(model), 0)], step=0.2)
+
+
+@pytest.mark.parametrize(("dim", "cells"), MESHES[1:3])
+def test_the_ground_by_central_differences(dim, cells):
+    """The deposit's weights and the volume correction are a small part of these derivatives."""
+    model = coast(dim, cells)
+    point, directions = point_and_directions(model, GROUND)
+    snapshots = [("salinity", 10 * DAY)]
+    trajectory = run(model, point, snapshots)
+    for name in GROUND:
+        (tangent,) = trajectory.tangent({name: directions[name]})
+        above, below = (
+            run(model, point | {name: point[name] + h * directions[name]}, snapshots) for h in (1e-6, -1e-6)
+        )
+        error = (above.values[0] - below.values[0]) / 2e-6 - tangent
+        assert largest(model.grid.comm, np.abs(error)) < 1e-5 * largest(model.grid.comm, np.abs(tangent)), name
+
+
+@pytest.mark.parametrize("transport", ["conservative", "paper"])
+@pytest.mark.parametrize(("dim", "cells"), MESHES[1:3])
+@pytest.mark.parametrize("names", [GROUND[:1], GROUND[2:], GROUND])
+def test_a_control_gives_the_run_of_an_aquifer_that_has_its_values(dim, cells, transport, names):
+    built = coast(dim, cells)
+    point, directions = point_and_directions(built, GROUND)
+    controls = {name: 0.3 * directions[name] for name in names}
+    permeability, anisotropy, porosity, dispersivity = (np.exp(controls.get(name, 0)) for name in GROUND)
+    *level, upright = built.aquifer.hydraulic_conductivity.T * permeability
+    given = Aquifer(
+        built.aquifer.domain,
+        [*level, upright * anisotropy],
+        0.3 * porosity,
+        1e-7,
+        (0.5 * dispersivity, 0.05 * dispersivity),
+    )
+    window = {"duration": 10 * DAY, "step": 5 * DAY, "substeps": 1, "transport": transport}
+    one, other = (
+        list(Groundwater(aquifer, built.drivers.boundaries, built.drivers.wells, **window).run(point["initial"], x))[-1]
+        for aquifer, x in ((built.aquifer, controls), (given, {}))
+    )
+    for field in ("salinity", "head", "well_salinity", "salt_balance_error"):
+        np.testing.assert_allclose(getattr(one, field), getattr(other, field), rtol=0, atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("controls", "message"),
+    [
+        ({"permeabilty": np.zeros(1)}, "no control 'permeabilty'; the controls are permeability"),
+        ({"porosity": np.zeros(1)}, "'porosity': expected one value for each of .* owned cells"),
+        ({"inflow": np.zeros(2)}, "'inflow': expected one value for each of 3 boundaries"),
+        ({"pumping": 0.1}, "'pumping': expected one value for each of 2 wells"),
+        ({"extra_pumping": np.array([0, np.nan])}, "finite"),
+    ],
+)
+def test_a_control_that_cannot_be_meant_is_refused(controls, message):
+    model = coast(2, "hexahedra")
+    for start in (model.run, lambda *given: Trajectory(model, *given, SNAPSHOTS)):
+        with pytest.raises(InputError, match=message):
+            start(0.5, controls)
 
 
 def test_frozen_sensitivities_are_their_own_transpose_but_not_exact():

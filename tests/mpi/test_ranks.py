@@ -63,7 +63,10 @@ def compare(ranks, folder, lines_for, tolerance):
     ("ranks", "chosen"),
     [
         (2, "patch or (balances and tetrahedron-multigrid) or (initial_salinity and 3-tetrahedra-dispersivity1)"),
-        (3, "a_solver or (patch and tetrahedron) or checkpointing or (heads_at_points and tetrahedra) or the_rota"),
+        (
+            3,
+            "a_solver or (patch and tetrahedron) or checkpointing or central or (heads_at and tetra) or the_rota",
+        ),
     ],
     ids=["two", "three"],
 )
