@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from fe_swi.errors import InputError
 from fe_swi.io.case import Case, load_case
 from fe_swi.io.case.parts import keys
 
@@ -81,6 +82,35 @@ def test_settings_reach_entries_by_number_or_name(write_case):
     assert len(case.samples.data) == 2
     case = load_case(path, {"mesh.cell_size": np.ones(3), "well": None, "initial.file": Path("field.csv")})
     assert (case.mesh.cell_size, case.wells) == ((1, 1, 1), ())
+
+
+NAMES = ["B", "B.12", "B.12.a", "St. Mary", "O'Brien", "1.2", "Q=5", "1", "No."]
+WELLS = "".join(f'[[well]]\nname = "{name}"\nposition = [25, 10]\nscreen = [-10, -5]\n' for name in NAMES)
+
+
+@pytest.mark.parametrize(
+    ("written", "name"),
+    [
+        *((name, name) for name in NAMES if name not in ("Q=5", "1")),
+        *((f'"{name}"', name) for name in NAMES),
+        ("'B.12'", "B.12"),
+        ("2", "B.12"),
+    ],
+)
+def test_a_setting_reaches_a_well_of_any_name(write_case, written, name):
+    path = write_case(WELLS)
+    for settings in ([f"well.{written}.pumping='1 L/s'"], {f"well.{written}.pumping": 1e-3}):
+        assert [well.name for well in load_case(path, settings).wells if well.pumping.values.any()] == [name]
+    assert name not in [well.name for well in load_case(path, {f"well.{written}": None}).wells]
+
+
+def test_a_name_in_a_setting_is_never_mistaken_in_silence(write_case, caplog):
+    path = write_case(WELLS)
+    assert load_case(path, ["well.B.12.position.1=7"]).wells[1].position == (7, 10)
+    assert load_case(path, ["well.1.pumping=1"]).wells[0].pumping.values.any() and "in quotes" in caplog.text
+    for unknown in ("C.13", "B.13"):
+        with pytest.raises(InputError, match=f"no entry of the list is called .{unknown}."):
+            load_case(path, [f"well.{unknown}.pumping=1"])
 
 
 def test_only_mesh_and_numerics_settings_reach_the_initial_case(write_case):

@@ -1,5 +1,6 @@
 """One set of tables from a case file, the files that it extends, and the settings."""
 
+import logging
 import os
 import re
 from collections.abc import Mapping, Sequence
@@ -15,6 +16,8 @@ from fe_swi.io.case.syntax import loads, parse
 from fe_swi.io.limits import MAX_EXTENDS_DEPTH
 from fe_swi.io.text import quoted, read_text, suggestion
 
+log = logging.getLogger("fe_swi")
+
 # Groups of keys that exclude each other. A key that is written later removes its rivals.
 _RIVALS = {
     "mesh": (("file",), ("size", "cell_size", "origin", "cells", "well_size", "coast_size")),
@@ -24,7 +27,10 @@ _RIVALS = {
 }
 # These refine a group, so they give way with it but remove nothing themselves.
 _DETAILS = ("origin", "cells", "well_size", "coast_size", "column")
-_NAME = re.compile(r""""([^"]+)"|'([^']+)'|([^."']+)""")
+_QUOTED = r"""\s*(?:"([^"]+)"|'([^']+)')\s*"""
+#: The first part of a dotted key. A quotation mark within a word belongs to it, as in O'Brien.
+_PART = re.compile(rf"[.\s]*(?:{_QUOTED}(?=\.|$)|([^.\s][^.]*))")
+_ASSIGNMENT = re.compile(rf"(?P<key>(?:(?:^|(?<=\.)){_QUOTED}(?=[.=])|[^=])*+)=(?P<value>.*)", re.DOTALL)
 
 
 def read_tables(path: Path, files: Files, chain: tuple[Path, ...] = ()) -> Entry:
@@ -86,18 +92,23 @@ def _overwrite(name: str, table: Entry, new: Mapping[str, Entry]) -> None:
 class Setting:
     """A value for a dotted key, which overrides the files. None removes the key."""
 
-    names: tuple[str, ...]
+    key: str
     value: object
     source: str
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The key's parts. Where the name of a list's entry holds a dot, it is more than one of them."""
+        return tuple(map(_unquoted, _PART.finditer(self.key)))
+
     def apply(self, tables: Entry) -> None:
-        holder = tables
-        for name in self.names[:-1]:
-            if isinstance(holder.value, dict) and name not in holder.value:
-                listed = holder is tables and name in _list_names()
-                holder.value[name] = Entry([] if listed else {}, self.source, Path.cwd())
-            holder = holder.value[self._index(holder, name)]
-        last = self._index(holder, self.names[-1])
+        holder, (last, rest) = tables, self._step(tables, self.key)
+        while _PART.match(rest):
+            if isinstance(last, str) and last not in holder.value:
+                listed = holder is tables and last in _list_names()
+                holder.value[last] = Entry([] if listed else {}, self.source, Path.cwd())
+            holder = holder.value[last]
+            last, rest = self._step(holder, rest)
         if self.value is None:
             if isinstance(last, int) or last in holder.value:
                 del holder.value[last]
@@ -111,16 +122,37 @@ class Setting:
         else:
             _overwrite("" if holder is tables else self.names[0], holder, {last: entry})
 
-    def _index(self, holder: Entry, name: str) -> str | int:
-        """The key in a table, or the position in a list, that a part of the dotted key stands for."""
+    def _step(self, holder: Entry, key: str) -> tuple[str | int, str]:
+        """The key in a table, or the position in a list, with which a dotted key begins; and the rest of that."""
+        first = next(_PART.finditer(key))
+        name, rest = _unquoted(first), key[first.end() :]
         if isinstance(holder.value, dict):
-            return name
+            return name, rest
         if not isinstance(holder.value, list):
             raise InputError(f"{self.source}: {holder.shown()} is not a table, so it has no key {quoted(name)}.")
         names = [_name_of(item, f"{self.names[0]} {n}") for n, item in enumerate(holder.value, 1)]
+        if not first[3]:  # it is in quotes
+            return self._position(name, names, by_number=name not in names), rest
+        dots = [dot.start() for dot in re.finditer(r"\.|$", key) if dot.start() >= first.end()]
+        splits = [(key[first.start(3) : dot].strip(), key[dot:]) for dot in dots]
+        # The longest name that fits. No key begins with a digit, so B.13 is not the entry B.
+        known = [split for split in splits if split[0] in names and not re.match(r"\.\d", split[1])]
+        if known:
+            name, rest = known[-1]
+        elif len(splits) > 1 and not name.isdigit() and (name in names or "." in "".join(names)):
+            name, rest = splits[-2]
+        return self._position(name, names, by_number=True), rest
+
+    def _position(self, name: str, names: list[str], by_number: bool) -> int:
         numbers = [str(n) for n in range(1, len(names) + 1)]
-        if name in numbers:
-            return numbers.index(name)
+        if by_number and name in numbers:
+            position = numbers.index(name)
+            if name in names and names[position] != name:
+                log.warning(
+                    f"{self.source}: this sets entry number {name}, which is called {quoted(names[position])}. "
+                    f"For the one that is called {quoted(name)}, put the name in quotes."
+                )
+            return position
         if names.count(name) == 1:
             return names.index(name)
         if not names:
@@ -131,6 +163,10 @@ class Setting:
         raise InputError(
             f"{self.source}: {cause} called {quoted(name)}. Choose one by number or name: {choices}.{hint}"
         )
+
+
+def _unquoted(part: re.Match[str]) -> str:
+    return "".join(part.groups("")).strip()
 
 
 def _list_names() -> list[str]:
@@ -149,15 +185,15 @@ def parse_settings(settings: Mapping[str, object] | Sequence[str], problems: lis
     else:
         written = []
         for text in [settings] if isinstance(settings, str) else settings:
-            key, equals, value = text.partition("=")
-            if equals:
+            if found := _ASSIGNMENT.match(text):
+                key, value = found["key"], found["value"]
                 written.append((key, _toml_or_text(value.strip()), f"--set {key.strip()[:60]}"))
             else:
                 problems.append(f"--set {quoted(text)}: write a setting as KEY=VALUE, like mesh.cells=tetrahedra.")
     parsed = []
     for key, content, source in written:
-        if names := tuple("".join(groups).strip() for groups in _NAME.findall(key)):
-            parsed.append(Setting(names, content, source))
+        if _PART.match(key):
+            parsed.append(Setting(key, content, source))
         else:
             problems.append(f"{source}: the key is missing. Write a setting like mesh.cells=tetrahedra.")
     return parsed
