@@ -14,7 +14,7 @@ from mpi4py import MPI
 import fe_swi
 from fe_swi.commands import Settings
 from fe_swi.demos.support import copy_cases, print_table, run_script
-from fe_swi.io.output import claim_file, on_first_rank
+from fe_swi.io.output import atomic, claim_file, on_first_rank
 
 LEVELS = (0.25, 0.5, 0.75)
 #: Where those isochlors meet the floor, in m from the sea: a stream-function solution on 400 x 200 intervals or finer.
@@ -72,7 +72,8 @@ def draw(results: Mapping[str, fe_swi.Result], picture: Path) -> None:
     panels[0].set_ylabel("Height (m)")
     panels[0].legend([lines.legend_elements()[0][0], *toes], ["Isochlors 0.25, 0.5, 0.75", "Reference toes"])
     figure.colorbar(image, ax=panels, label="Concentration over the sea's", shrink=0.8)
-    figure.savefig(picture, dpi=110)
+    with atomic(picture) as partial:
+        figure.savefig(partial, dpi=110)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from mpi4py import MPI
 
-from fe_swi.io.output import claim_file, on_first_rank
+from fe_swi.io.output import atomic, claim_file, on_first_rank
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,7 +25,8 @@ def claim_picture(file: Path, overwrite: bool) -> Callable[[Callable[["Figure"],
 
         figure = Figure(layout="constrained")
         draw(figure)
-        figure.savefig(file, dpi=100)
+        with atomic(file) as partial:
+            figure.savefig(partial, dpi=100)
 
     return lambda draw: on_first_rank(MPI.COMM_WORLD, file, lambda: save(draw))
 

@@ -5,9 +5,13 @@ second time, so the series is a description that joins that mesh to the files of
 """
 
 import errno
+import os
 import shutil
+import tempfile
 import xml.etree.ElementTree as ET
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, suppress
+from itertools import repeat
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,22 +23,52 @@ if TYPE_CHECKING:
     from dolfinx.mesh import Mesh
 
 _MESH = "mesh.xdmf"
-_HDF5_OVERHEAD = 2**20  # bytes
+_HDF5_OVERHEAD = 2**16  # bytes
+_MEMORY = "/dev/shm"
 
 
 def write_mesh(folder: Path, mesh: "Mesh") -> None:
-    """Writes cells and vertices in the order of the ranks that own them. Collective."""
+    """Writes cells and vertices in the order of the ranks that own them. Collective.
+
+    HDF5 aborts the process when a write fails. So it writes in memory, if all ranks share one that has the room,
+    and its files are copied. Failing that, it is given the disk only once the room there has been tried.
+    """
     from dolfinx.io import XDMFFile
 
-    def require_space() -> None:
-        # HDF5 can abort the process when the disk fills.
-        cells = mesh.topology.index_map(mesh.topology.dim).size_global
-        if shutil.disk_usage(folder).free < 64 * cells + 24 * mesh.geometry.index_map().size_global + _HDF5_OVERHEAD:
-            raise OSError(errno.ENOSPC, "")
+    comm, store = mesh.comm, folder / STORE
+    corners = mesh.topology.index_map(mesh.topology.dim).size_global * mesh.geometry.dofmaps[0].shape[1]
+    size = 8 * corners + 24 * mesh.geometry.index_map().size_global + _HDF5_OVERHEAD
+    with ExitStack() as stack:
+        place = None
+        if comm.rank == 0:
+            with suppress(OSError):
+                _require_room(Path(_MEMORY), size)
+                place = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fe-swi-", dir=_MEMORY)))
+        place = comm.bcast(place)
+        if not all(comm.allgather(place is not None and place.is_dir())):
+            place = store
+            on_first_rank(comm, folder, lambda: _require_room(store, size))
+        with XDMFFile(comm, place / _MESH, "w") as file:
+            file.write_mesh(mesh)
+        comm.barrier()
 
-    on_first_rank(mesh.comm, folder, require_space)
-    with XDMFFile(mesh.comm, folder / STORE / _MESH, "w") as file:
-        file.write_mesh(mesh)
+        def copy() -> None:
+            for file in place.iterdir():
+                shutil.copyfile(file, store / file.name)
+
+        if place != store:
+            on_first_rank(comm, folder, copy)
+
+
+def _require_room(folder: Path, size: int) -> None:
+    """The free space alone tells nothing of a quota, or of a limit on a file's size."""
+    if shutil.disk_usage(folder).free < size:
+        raise OSError(errno.ENOSPC, "")
+    with tempfile.TemporaryFile(dir=folder) as trial:
+        trial.writelines(repeat(bytes(_HDF5_OVERHEAD), size // _HDF5_OVERHEAD))
+        trial.write(bytes(size % _HDF5_OVERHEAD))
+        trial.flush()
+        os.fsync(trial.fileno())
 
 
 def write_series(folder: Path, times: Sequence[float], files: Sequence[Mapping[str, str]]) -> None:

@@ -1,7 +1,8 @@
 """Gmsh files as aquifers: physical volumes are layers, and physical surfaces are sides."""
 
+import errno
 import logging
-import shutil
+import os
 import tempfile
 from dataclasses import replace
 from pathlib import Path
@@ -50,7 +51,8 @@ def write_mesh(raw: RawMesh, path: str | Path) -> None:
     """
     shape = SHAPES[raw.cell_type]
     points = raw.points if shape.dim == 3 else np.insert(raw.points, 1, 0, axis=1)
-    with gmsh_model(_WRITING) as gmsh, tempfile.TemporaryDirectory() as folder:
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
+    with gmsh_model(_WRITING) as gmsh, tempfile.TemporaryDirectory(dir=Path(path).parent) as folder:
 
         def add_group(dim: int, name: str, kind: int, rows: Array, nodes: Array) -> None:
             entity = gmsh.model.addDiscreteEntity(dim)
@@ -67,12 +69,21 @@ def write_mesh(raw: RawMesh, path: str | Path) -> None:
             add_group(shape.dim - 1, name, shape.gmsh_facet_type, written + np.arange(len(facets)), facets)
             written += len(facets)
         # Gmsh picks the format by the suffix, and the user's name may have any.
-        gmsh.write(str(Path(folder, "mesh.msh")))
-        try:
-            Path(path).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(Path(folder, "mesh.msh"), path)
-        except OSError as error:
-            raise InputError(f"{path}: cannot write the mesh: {error.strerror}. Choose another path.") from error
+        draft = Path(folder, "mesh.msh")
+        draft.touch()
+        gmsh.write(str(draft))
+        _require_whole(draft)
+        draft.replace(path)
+
+
+def _require_whole(file: Path) -> None:
+    """Gmsh says nothing of a write that failed. Writing on from there brings out the system's reason."""
+    with file.open("rb+") as stream:
+        stream.seek(max(0, file.stat().st_size - 100))
+        if not stream.read().rstrip().endswith(b"$EndElements"):
+            stream.write(bytes(2**16))
+            stream.flush()
+            raise OSError(errno.EIO, os.strerror(errno.EIO))
 
 
 def _aquifer(file: MshFile, path: str) -> RawMesh:
