@@ -22,5 +22,7 @@ dependencies:
   - pillow>=10
   - pyvista>=0.47
   - scipy>=1.14
+  - threadpoolctl>=3.5
   - pip
   - pytest
+  - pytest-xdist>=3.5

@@ -22,6 +22,7 @@ from fe_swi.study import simulation
 from fe_swi.study.meshing import case_raw
 from fe_swi.study.recording import Recorder, Session, session
 from fe_swi.study.site import Site
+from fe_swi.threads import one_thread
 
 log = logging.getLogger("fe_swi")
 
@@ -29,6 +30,7 @@ type Settings = Mapping[str, object] | Sequence[str]
 type Rock = Callable[[Archie], Petrophysics] | None
 
 
+@one_thread
 def simulate(
     case: Path | str,
     out: Path | str,
@@ -47,6 +49,7 @@ def simulate(
             return _finish(simulation.simulate(site, claim, noise), run)
 
 
+@one_thread
 def invert(
     case: Path | str,
     out: Path | str,
@@ -71,6 +74,7 @@ def invert(
         return result
 
 
+@one_thread
 def forecast(
     result: Result | Path | str,
     case: Path | str,
@@ -91,6 +95,7 @@ def forecast(
             return _finish(forecasting.forecast(earlier, site, claim), run)
 
 
+@one_thread
 def report(folder: Path | str, *, truth: Path | str | None = None) -> Result:
     """Draw a result's figures and report, again or for the first time. That finishes a run whose report failed."""
     comm, folder = MPI.COMM_WORLD, Path(folder)
@@ -107,6 +112,7 @@ def report(folder: Path | str, *, truth: Path | str | None = None) -> Result:
     return result
 
 
+@one_thread
 def check(case: Path | str, *, settings: Settings = ()) -> dict[str, Any]:
     """Read and validate everything, and solve nothing. Returns the case's sizes, and the memory that it will need."""
     from fe_swi.study.memory import memory_estimate
@@ -127,6 +133,7 @@ def check(case: Path | str, *, settings: Settings = ()) -> dict[str, Any]:
     }
 
 
+@one_thread
 def check_derivatives(case: Path | str, *, settings: Settings = ()) -> dict[str, dict[str, float]]:
     """The Taylor order and the dot test of each of the case's operators."""
     from fe_swi.study.derivatives import derivative_tests
@@ -134,6 +141,7 @@ def check_derivatives(case: Path | str, *, settings: Settings = ()) -> dict[str,
     return derivative_tests(Site(load_case(case, settings)))
 
 
+@one_thread
 def write_mesh(case: Path | str, out: Path | str, *, settings: Settings = (), overwrite: bool = False) -> None:
     """Write the case's mesh as a Gmsh file, with its named layers and sides."""
     from fe_swi.mesh import imported
@@ -149,6 +157,7 @@ def write_mesh(case: Path | str, out: Path | str, *, settings: Settings = (), ov
     on_first_rank(MPI.COMM_WORLD, out, write)
 
 
+@one_thread
 def convert(
     file: Path | str, out: Path | str, *, electrodes: Path | str | None = None, overwrite: bool = False
 ) -> None:

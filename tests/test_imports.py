@@ -11,6 +11,7 @@ PACKAGE = ROOT / "fe_swi"
 #: Each part imports only from earlier rows. Parts that share a row do not know each other.
 ORDER = [
     ("_version", "errors"),
+    ("caches", "threads"),
     ("fem",),
     ("mesh",),
     ("groundwater", "resistivity"),

@@ -21,6 +21,7 @@ from fe_swi.fem import panels
 from fe_swi.fem.operators import Array
 from fe_swi.fem.parallel import total
 from fe_swi.fem.supernodes import Supernodes, analyse
+from fe_swi.threads import dense_work
 
 
 class Cholesky:
@@ -54,9 +55,9 @@ class Cholesky:
             self._shape = self._analysis.shape
             self._values = np.empty(self._shape.offsets[-1])
         entries = self._matrix.getValuesCSR()[2][self._taken]
-        failed = total(
-            self._comm, not panels.factorise(self._shape, self._starts, self._columns, entries, self._values)
-        )
+        with dense_work(np.sum(np.diff(self._shape.firsts) * np.diff(self._shape.begins) ** 2.0)):
+            definite = panels.factorise(self._shape, self._starts, self._columns, entries, self._values)
+        failed = total(self._comm, not definite)
         if self.interface and not failed:
             own = self._values[self._shape.offsets[-2] :].reshape(len(self._kept), len(self._kept))
             whole = np.zeros((self.interface, self.interface))

@@ -12,8 +12,10 @@ from scipy import sparse
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import ghosting
 from fe_swi.fem.rowwise import reshaped
+from fe_swi.threads import one_thread
 
 
+@one_thread
 class Grid:
     """The owned cells of a mesh that has a layer of ghost cells, and the facets of those cells.
 

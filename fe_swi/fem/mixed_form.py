@@ -20,6 +20,7 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
+from fe_swi.fem.compiling import compiled
 from fe_swi.fem.grid import Grid
 from fe_swi.fem.operators import Array
 from fe_swi.fem.parallel import largest
@@ -47,7 +48,7 @@ class MixedForm:
         self._dx = ufl.Measure("dx", grid.mesh, metadata=rule)
         g, self._test = ufl.TrialFunction(self._space), ufl.TestFunction(self._space)
         self._tensor = grid.function(np.zeros((grid.cells, grid.dim, grid.dim)))
-        self._conduction = fem.form(conduction(self._tensor, g, self._test) * self._dx)
+        self._conduction = compiled(conduction(self._tensor, g, self._test) * self._dx, grid.comm)
         self._outflow = self._moments(ufl.div(self._test))
         self._matrix = fem.create_matrix(self._conduction)
 
@@ -57,7 +58,7 @@ class MixedForm:
         self._inverse_mass = 1 / np.einsum("cff->cf", mass) if self.boxes else np.linalg.inv(mass)
 
     def _moments(self, integrand: Any) -> Array:
-        return np.asarray(fem.assemble_vector(fem.form(integrand * self._dx)).array[self._dofs])
+        return np.asarray(fem.assemble_vector(compiled(integrand * self._dx, self.grid.comm)).array[self._dofs])
 
     def _assemble(self, tensor: Array) -> Array:
         grid = self.grid

@@ -5,7 +5,10 @@ from typing import Any
 import numpy as np
 from numba import njit
 
+from fe_swi.caches import guard_kernels
 from fe_swi.fem.operators import Array, Operator
+
+guard_kernels()
 
 
 def dot(vectors: Array) -> Operator:

@@ -3,7 +3,10 @@
 import numpy as np
 from numba import njit
 
+from fe_swi.caches import guard_kernels
 from fe_swi.fem.operators import Array
+
+guard_kernels()
 
 #: A point this close to a cell, as a fraction of the cell's size, is in it.
 _REACH = 1e-8

@@ -13,6 +13,7 @@ from fe_swi.fem.mixed_form import MixedForm
 from fe_swi.fem.operators import Array
 from fe_swi.fem.parallel import total
 from fe_swi.mesh.domain import Domain
+from fe_swi.threads import one_thread
 
 #: A number, a number for each layer by name, an array over the owned cells, or a DOLFINx Function.
 type Field = float | Mapping[str, float] | Array | fem.Function
@@ -32,6 +33,7 @@ def cell_values(domain: Domain, grid: Grid, field: Field, name: str) -> Array:
     return values
 
 
+@one_thread
 class Aquifer:
     """A domain and its ground.
 

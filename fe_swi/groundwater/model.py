@@ -24,6 +24,7 @@ from fe_swi.groundwater.forcing import Amounts, Controls, Drivers
 from fe_swi.groundwater.paper import Paper
 from fe_swi.groundwater.schemes import Conservative
 from fe_swi.groundwater.stepper import Interval, Stepper
+from fe_swi.threads import one_thread
 
 log = logging.getLogger("fe_swi")
 
@@ -47,6 +48,7 @@ class State:
     salt_balance_error: float
 
 
+@one_thread
 class Groundwater:
     """Density-dependent flow and transport for a `duration` in steps of `step` (s); with no duration, to steady state.
 

@@ -14,6 +14,7 @@ from fe_swi.fem.operators import Array
 from fe_swi.fem.points import exterior_facets
 from fe_swi.mesh.cells import SHAPES, facets_of, neighbours, rows_among
 from fe_swi.mesh.domain import Domain
+from fe_swi.threads import one_thread
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class RawMesh:
     sides: dict[str, Array]
 
 
+@one_thread
 def build_domain(build: Callable[[], RawMesh], comm: MPI.Comm) -> Domain:
     """Call `build` on rank 0 and distribute its mesh. What it raises is raised on every rank."""
     raw, failure = None, None

@@ -3,19 +3,23 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from fe_swi.caches import prepare_matplotlib
 from fe_swi.io.output import REPORT, atomic
 from fe_swi.io.results import Result
+from fe_swi.threads import one_thread
 
 if TYPE_CHECKING:
     from fe_swi.report.sheet import Sheet
     from fe_swi.report.site import Site
 
 
+@one_thread
 def write_report(result: Result, truth: Result | None = None) -> None:
     """Writes the figures and report.html into the result's folder. Call it on one rank.
 
     `truth` is a simulation of the same site, on any mesh, to show beside an estimate.
     """
+    prepare_matplotlib()
     from fe_swi.report.page import Picture, page
     from fe_swi.report.sheet import house_style
     from fe_swi.report.site import Site

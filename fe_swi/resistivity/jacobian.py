@@ -12,6 +12,7 @@ from fe_swi.resistivity import kernels
 from fe_swi.resistivity.pairs import poles, reading_matrix
 from fe_swi.resistivity.survey import REMOTE, Survey
 from fe_swi.resistivity.system import System
+from fe_swi.threads import dense_work
 
 #: The most bytes on one rank for a stored Jacobian.
 STORED_LIMIT = 1.5e9
@@ -56,6 +57,7 @@ class Jacobian:
         layout, groups = (system.dofs, system.sizes, elements.kind), int(elements.group[-1]) + 1
         terms, work = list(zip(fields, elements.matrices, elements.weights, strict=True)), np.empty(fields.shape[1:])
 
+        @dense_work(2.0 * fields.size * count)
         def apply(change: Array) -> Array:
             factor, potentials = np.bincount(self._free, change, groups)[elements.group], np.zeros((count, count))
             for field, matrices, weight in terms:
@@ -63,6 +65,7 @@ class Jacobian:
                 potentials -= weight * (field.T @ work)
             return self._readings @ (potentials + potentials.T).ravel()
 
+        @dense_work(2.0 * fields.size * count)
         def transpose(data: Array) -> Array:
             mixing, energy = (self._readings.T @ data).reshape(count, count), np.zeros(len(system.dofs))
             for field, matrices, weight in terms:

@@ -13,6 +13,7 @@ import ufl
 from dolfinx import fem
 from mpi4py import MPI
 
+from fe_swi.fem.compiling import compiled
 from fe_swi.fem.operators import Array
 from fe_swi.resistivity.elements import separate_cells
 
@@ -48,7 +49,7 @@ class LagrangeForm:
         self._u, self._v = ufl.TrialFunction(self._space), ufl.TestFunction(self._space)
         self._cell = np.argsort(self._mesh.topology.original_cell_index).astype(np.int32)
         self._dofs = self._space.dofmap.list[self._cell][:, np.lexsort(element.basix_element.points.round(3).T[::-1])]
-        self._matrix = fem.create_matrix(fem.form(_blended(conduction(self._u, self._v)), jit_comm=comm))
+        self._matrix = fem.create_matrix(compiled(_blended(conduction(self._u, self._v)), comm))
 
     def conduction(self) -> Array:
         return self._assemble(_blended(conduction(self._u, self._v)))
@@ -66,7 +67,7 @@ class LagrangeForm:
 
     def _assemble(self, form: Any) -> Array:
         self._matrix.set_value(0.0)
-        fem.assemble_matrix(self._matrix, fem.form(form, jit_comm=self._comm))
+        fem.assemble_matrix(self._matrix, compiled(form, self._comm))
         # A row holds its own cell's columns only, in ascending order.
         rows = self._matrix.data.reshape(-1, self._dofs.shape[1])[self._dofs]
         return np.take_along_axis(rows, self._dofs.argsort(axis=1).argsort(axis=1)[:, None, :], axis=2)

@@ -23,6 +23,7 @@ from fe_swi.resistivity.survey import REMOTE, Survey
 from fe_swi.resistivity.system import System
 from fe_swi.resistivity.terrain import Terrain
 from fe_swi.resistivity.wavenumbers import wavenumbers
+from fe_swi.threads import one_thread
 
 __all__ = ["Ground", "ResistivityModel", "check_electrodes", "estimate_memory"]
 
@@ -46,6 +47,7 @@ class _State:
     derivative: Operator | None = None
 
 
+@one_thread
 class ResistivityModel:
     """A survey over an aquifer. A section gives 2.5-D: point electrodes in ground that is uniform along y.
 

@@ -19,6 +19,7 @@ from fe_swi.mesh.domain import Domain
 from fe_swi.petrophysics import Archie, Petrophysics
 from fe_swi.resistivity.model import ResistivityModel
 from fe_swi.study.data import DataSet, Ert, Heads, Points, sampling
+from fe_swi.threads import one_thread
 
 #: The parameters of Archie's law that can be varied: by layer, and for the whole aquifer.
 ROCK_BY_LAYER = ("cementation", "tortuosity", "surface_conductivity")
@@ -39,6 +40,7 @@ class Prediction:
     fields: list[Tracked]
 
 
+@one_thread
 class CoupledModel:
     """A groundwater model, or a bare domain whose salinity stands still; a petrophysical law; and data sets."""
 

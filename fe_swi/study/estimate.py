@@ -24,6 +24,7 @@ from fe_swi.study.epochs import Epochs
 from fe_swi.study.outcome import Outcome, misfit_of
 from fe_swi.study.uncertainty import Uncertainty, assess, number_deviations, posterior_of
 from fe_swi.study.unknowns import BLUR, Unknowns, impossible
+from fe_swi.threads import one_thread
 
 METHODS: dict[str, Callable[[Problem, Journal], Solution]] = {
     "admm": admm,
@@ -72,6 +73,7 @@ def require_data(
         raise InputError(*problems)
 
 
+@one_thread
 def estimate(
     model: CoupledModel,
     first_guess: Field,

@@ -1,0 +1,112 @@
+"""How many threads BLAS may use while fe-swi works.
+
+Its threads meet at the end of every call. Where a core is busy they wait there for the system's next time slice, so
+thousands of small calls crawl. Work therefore runs on one thread, and only `dense_work` takes the idle cores. A library
+whose threads the environment sets is left alone, and the caller's own numbers are put back afterwards.
+"""
+
+import inspect
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property, lru_cache, wraps
+from pathlib import Path
+from typing import Any, cast
+
+from mpi4py import MPI
+from threadpoolctl import ThreadpoolController
+
+#: What each library reads, besides OMP_NUM_THREADS.
+_VARIABLES = {
+    "openblas": ("OPENBLAS_NUM_THREADS", "OPENBLAS_DEFAULT_NUM_THREADS", "GOTO_NUM_THREADS"),
+    "mkl": ("MKL_NUM_THREADS", "MKL_DOMAIN_NUM_THREADS"),
+    "blis": ("BLIS_NUM_THREADS",),
+}
+#: The fewest floating-point operations that repay more threads: a tenth of a second's worth.
+_LARGE = 4e9
+
+
+@lru_cache(maxsize=1)
+def _libraries(modules: int) -> list[Any]:
+    """The search takes milliseconds, so it is repeated only when the number of `modules` has changed."""
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+
+
+class _Limit:
+    """A context that may be nested, in which each library has one thread."""
+
+    def __init__(self) -> None:
+        self._depth, self._lock = 0, threading.Lock()
+        #: Each library that is limited, with the threads that it had, by its file.
+        self._before: dict[str, tuple[Any, int]] = {}
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._depth:
+                self.allow(1)
+            self._depth += 1
+
+    def __exit__(self, *failure: object) -> None:
+        with self._lock:
+            self._depth -= 1
+            while self._before and not self._depth:
+                library, threads = self._before.popitem()[1]
+                library.set_num_threads(threads)
+
+    def allow(self, threads: int) -> None:
+        """No library gets more than it had."""
+        for library in _libraries(len(sys.modules)):
+            if not any(map(os.environ.get, ("OMP_NUM_THREADS", *_VARIABLES.get(library.internal_api, ())))):
+                _, most = self._before.setdefault(library.filepath, (library, library.get_num_threads()))
+                library.set_num_threads(min(threads, most))
+
+
+_limit = _Limit()
+
+
+def one_thread[T: Callable[..., Any]](target: T) -> T:
+    """Limits a function, each step of a generator, or a class's constructor, public methods and cached properties."""
+    if isinstance(target, type):
+        for name, member in list(vars(target).items()):
+            if isinstance(member, cached_property):
+                member.func = one_thread(member.func)
+            elif inspect.isfunction(member) and (name == "__init__" or not name.startswith("_")):
+                setattr(target, name, one_thread(member))
+        return target
+
+    def call(*arguments: Any, **options: Any) -> Any:
+        with _limit:
+            return target(*arguments, **options)
+
+    def steps(*arguments: Any, **options: Any) -> Iterator[Any]:
+        generator, end = target(*arguments, **options), object()
+        while True:
+            with _limit:
+                step = next(generator, end)
+            if step is end:
+                return
+            yield step
+
+    return cast(T, wraps(target)(steps if inspect.isgeneratorfunction(target) else call))
+
+
+@contextmanager
+def dense_work(operations: float) -> Iterator[None]:
+    """A block of BLAS calls, which takes the idle cores if it is large. On several ranks, each keeps to one."""
+    with _limit:
+        _limit.allow(idle_cores() if operations >= _LARGE and MPI.COMM_WORLD.size == 1 else 1)
+        try:
+            yield
+        finally:
+            _limit.allow(1)
+
+
+def idle_cores() -> int:
+    """This process's cores, less one for each other thread that is running now, or has been in the last minute."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    running = round(os.getloadavg()[0])
+    with suppress(OSError):
+        running = max(running, int(Path("/proc/loadavg").read_text().split()[3].partition("/")[0]))
+    return max(1, cores - max(0, running - 1))

@@ -1,0 +1,76 @@
+"""BLAS runs on one thread within fe-swi, unless the work is large or the user has chosen."""
+
+import os
+
+import pytest
+from threadpoolctl import ThreadpoolController
+
+import fe_swi
+from fe_swi import threads
+from fe_swi.fem import panels
+from fe_swi.threads import dense_work, one_thread
+
+
+@pytest.fixture
+def count(monkeypatch):
+    """The most threads that a library has, starting from three."""
+    for name in [name for name in os.environ if name.endswith("_NUM_THREADS")]:
+        monkeypatch.delenv(name)
+    blas = ThreadpoolController().select(user_api="blas")
+    with blas.limit(limits=3):
+        yield lambda: max(library.get_num_threads() for library in blas.lib_controllers)
+
+
+@pytest.fixture
+def factorised(count, monkeypatch):
+    """The threads at each factorisation."""
+    seen, factorise = [], panels.factorise
+    monkeypatch.setattr(panels, "factorise", lambda *given: seen.append(count()) or factorise(*given))
+    return seen
+
+
+def flow():
+    domain = fe_swi.layered_mesh([8], [2, 2], [fe_swi.Stratum("sand", 0, -4)])
+    return fe_swi.Groundwater(
+        fe_swi.Aquifer(domain, 1e-4, 0.3), [fe_swi.Water("west", 0, salinity=1)], duration=2, step=1
+    )
+
+
+def test_a_command_has_one_thread_and_the_caller_keeps_its_own(count, twin, monkeypatch):
+    seen, site = [], fe_swi.commands.Site
+    monkeypatch.setattr(fe_swi.commands, "Site", lambda case: seen.append(count()) or site(case))
+    fe_swi.check(twin.forward)
+    assert seen == [1] and count() == 3
+    with pytest.raises(fe_swi.InputError):
+        fe_swi.check("absent.toml")
+    assert count() == 3
+
+
+def test_the_limit_is_lifted_between_the_steps_of_a_run(count, factorised):
+    assert [count() for _ in flow().run(0.5)] == [3, 3, 3] and set(factorised) == {1}
+
+
+@pytest.mark.parametrize(("idle", "expected"), [(1, 1), (2, 2), (64, 3)])
+def test_large_work_takes_the_idle_cores(count, factorised, monkeypatch, idle, expected):
+    monkeypatch.setattr(threads, "idle_cores", lambda: idle)
+
+    @one_thread
+    def work(operations):
+        with dense_work(operations):
+            within = count()
+        return within, count()
+
+    assert (work(1e12), work(1e6), count()) == ((expected, 1), (1, 1), 3)
+    monkeypatch.setattr(threads, "_LARGE", 1)
+    flow().final_salinity(0.5)
+    assert set(factorised) == {expected}
+
+
+def test_a_busy_machine_has_no_core_to_spare(monkeypatch):
+    monkeypatch.setattr(os, "getloadavg", lambda: (os.cpu_count(), 0, 0))
+    assert threads.idle_cores() == 1
+
+
+def test_the_users_own_choice_holds(count, monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "3")
+    assert one_thread(count)() == 3
