@@ -16,6 +16,8 @@ MONTHS = (
 )
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30).toordinal()
 
+# The commonest form takes a short cut.
+_ISO = re.compile(r"(\d{4}[-/]\d\d[-/]\d\d)(?:[ T](\d\d:\d\d)(:\d\d)?(?: ?(Z|UTC|GMT))?)?")
 _ZONE = rf"(?: ?\(?(?P<zone>{ZONE}|(?<= )[a-z]{{2,5}})\)?)?$"
 _HALF = r"(?: ?(?P<half>[ap])\.?m\b\.?)?"
 _SECOND = r"(?P<second>\d\d(?:[.,]\d+)?)"
@@ -59,6 +61,8 @@ def parse_start(value: object) -> datetime:
 
 
 def date_parts(cell: str) -> DateParts:
+    if iso := _ISO.fullmatch(cell):
+        return DateParts(iso[1], iso[2] + (iso[3] or ":00") if iso[2] else "", iso[4] or "")
     text = _WEEKDAY.sub("", " ".join(cell.split()))
     for shape in (_CLOCK, _LOOSE_CLOCK, _ZONE_ALONE):
         if match := shape.search(text):

@@ -15,13 +15,17 @@ AXES = {
 }
 TIME = ("time", "date", "datetime", "date_time", "timestamp")
 
+_TYPOGRAPHY = str.maketrans("（）［］", "()[]", "\u200b")
 _SERIAL_NUMBER = re.compile(r"\s*\((?:LGR S/N|SEN S/N|LBL)[^()]*\)|(?<=[\])])\s*\(\d{4,}\)")
 _BRACKETS = re.compile(r"(.+?)\s*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))")
 _JOINT = re.compile(r"\s*[,/]\s*| in ")
 _WORD_JOINT = re.compile(r"[_ ]")
 _SUFFIX = re.compile(r"m|cm|mm|ft|feet|met(?:er|re)s|s|h|d|days?|years?|ohm|ohmm|psu|ppt|ppm|gpm|mgd|%", re.I)
 _RATIO = re.compile(r"(m[3³]|mm[3³]|[mk]?l|[muµk]?g|[uµmd]s|[mc]?m|ft)(?:_per_|[_/])([a-z]+[3³]?)", re.I)
-_ZONE_SUFFIX = re.compile(rf"(.*(?:date|time|stamp|dt|datum|zeit)\w*?)(?:\s*[,_/]\s*|\s+in\s+|\s+)({ZONE})", re.I)
+_ZONE_SUFFIX = re.compile(
+    rf"(.*(?:date|time|stamp|dt|datum|zeit)\w*?)(?:\s*[,_/]\s*|\s+in\s+|\s+)({ZONE}|(?-i:(?<=[a-z] )[A-Z]{{2,3}}T))",
+    re.I,
+)
 _DATE_FORM = re.compile(
     r"(?:(?:yyyy|yy|mmm|mm|mi|dd|hh|ssf|ss)[-/.: T]*){2,}|yyyy|[dmy]([-/.])[dmy]\1(?:[dmy]|yy+)", re.I
 )
@@ -47,7 +51,7 @@ def plain_name(text: str) -> str:
 
 @lru_cache(maxsize=4096)
 def parse_heading(text: str) -> Heading:
-    name = _SERIAL_NUMBER.sub("", " ".join(text.replace("\u200b", "").split())[:200])
+    name = _SERIAL_NUMBER.sub("", " ".join(text.translate(_TYPOGRAPHY).split())[:200])
     notes: list[str] = []
     while match := _BRACKETS.fullmatch(name):
         name = match[1]

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from fe_swi.errors import InputError
+from fe_swi.io.dates import is_date
 from fe_swi.io.header import Header, Row, find_header, is_datum
 from fe_swi.io.limits import MAX_TABLE_COLUMNS, MAX_TABLE_ROWS
 
@@ -84,11 +85,17 @@ def sheet_layout(rows: list[Row], source: str) -> Layout | None:
 
 
 def refuse_long(text: str, first_line: int, source: str) -> None:
-    """Counts the rows from a line on, without splitting the text into them."""
-    if (count := text.count("\n") + 2 - first_line) > MAX_TABLE_ROWS:
-        first = re.compile(rf"(?:.*\n){{{max(first_line - 2, 0)}}}").match(text)
-        if count - sum(1 for _ in _EMPTY_LINE.finditer(text, first.end() if first else 0)) > MAX_TABLE_ROWS:
-            raise InputError(f"{source}: the table is longer than the limit of {MAX_TABLE_ROWS:,} rows.")
+    if has_more_rows(text, first_line, MAX_TABLE_ROWS):
+        raise InputError(f"{source}: the table is longer than the limit of {MAX_TABLE_ROWS:,} rows.")
+
+
+def has_more_rows(text: str, first_line: int, most: int) -> bool:
+    """Counts the lines that are not empty from a line on, without splitting the text into them."""
+    count = text.count("\n") + 2 - first_line
+    if count <= most:
+        return False
+    above = re.match(rf"(?:.*\n){{{max(first_line - 2, 0)}}}", text)
+    return count - sum(1 for _ in _EMPTY_LINE.finditer(text, above.end() if above else 0)) > most
 
 
 def _refuse_wide(rows: list[Row], source: str) -> None:
@@ -135,19 +142,21 @@ def _checked(header: Header, rows: list[Row], separator: str, preamble: list[str
 
 def _without_closing(rows: list[Row], width: int, source: str) -> list[Row]:
     """Leaves out the lines of prose that follow the last row of data."""
-    end = len(rows)
-    while end > 1 and _is_prose(rows[end - 1][1], width):
+    end, dated = len(rows), bool(rows) and is_date(rows[0][1][0])
+    while end > 1 and _is_prose(rows[end - 1][1], width, dated):
         end -= 1
     if notes := [line for line, cells in rows[end:] if not _CLOSING.fullmatch(" ".join(cells))]:
         log.warning("%s: skipped the text below the table, from line %d.", source, notes[0])
     return rows[:end]
 
 
-def _is_prose(cells: list[str], width: int) -> bool:
+def _is_prose(cells: list[str], width: int, dated: bool) -> bool:
+    """`dated` tells that the rows of data begin with a date."""
     first = cells[0].strip()
     if re.match(r"[-+.<]?\d", first) or _SUMMARY.fullmatch(first):
         return False
-    return not any(map(is_datum, cells)) or (first.endswith(":") and len(cells) != width)
+    caption = re.fullmatch(r"\D{5,}", first) and (dated or (first.endswith(":") and len(cells) != width))
+    return bool(caption) or not any(map(is_datum, cells))
 
 
 def _filled(row: Row, width: int, source: str) -> Row:

@@ -110,11 +110,12 @@ def read_samples(
             data.places[int(data.errors.argmax())],
             100 * data.errors.max(),
         )
-    if data.values is not None and data.values.max() > 3:
+    if data.values is not None and (odd := (data.values > 3) | (data.values <= -1)).any():
+        row = int(np.where(odd, np.abs(data.values), 0).argmax())
         log.warning(
             "%s: the salinity is %.3g times that of sea water. If that is not meant, give the unit in the header.",
-            data.places[int(data.values.argmax())],
-            data.values.max(),
+            data.places[row],
+            data.values[row],
         )
     return data
 
@@ -144,8 +145,10 @@ def _read(
     whole = table = source if isinstance(source, Table) else read_table(source)
     if error is not None and not error > 0:
         raise InputError(f"{table.source}: the error given for this file is {error:g}. It must be positive.")
-    present = ((name, each) for each in measures for name in each.names if table.has(name) and has_values(table, name))
-    name, measure = next(present, (None, measures[0]))
+    present = [(name, each) for each in measures for name in each.names if table.has(name)]
+    while present and not has_values(table, present[0][0]):
+        table.set_aside(present.pop(0)[0], "It holds no values.")
+    name, measure = present[0] if present else (None, measures[0])
     scale, measured = measure.usual, None
     if name:
         units = with_own_units(table, name).units(name, scale.unit)

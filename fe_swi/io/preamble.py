@@ -16,6 +16,8 @@ _HAS_CLOCK = re.compile(r"(?<![\d+−-])\d\d?:\d\d")
 _NO_DATA = re.compile(
     r"(?:no.?data|missing|null|fill)(?:[ _](?:data|values?|code))*\s*[:=,;\s]\s*(-?\d+(?:\.\d+)?)$", re.I
 )
+# In a sentence, these are more often something else.
+_NO_UNIT = re.compile(r"[-\d]|in\b|[^msdh%‰]$")
 _CHART_DATUM = re.compile(r"(?i:chart datum)|\bMLLW\b")
 
 
@@ -79,8 +81,4 @@ def _leading_unit(text: str) -> str:
     """The longest run of words at the start of a text that is a unit, or ""."""
     words = re.split(r"[,;]", text)[0].strip(" .").split()[:6]
     runs = (" ".join(words[:count]) for count in range(len(words), 0, -1))
-    return next((run for run in runs if (is_unit(run) or has_datum(run)) and run.lower() not in _WORDS), "")
-
-
-# Units that are more often something else in a sentence.
-_WORDS = ("a", "in", "1", "-", "y")
+    return next((run for run in runs if (is_unit(run) or has_datum(run)) and not _NO_UNIT.match(run)), "")

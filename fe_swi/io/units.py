@@ -103,7 +103,7 @@ _PHRASES = [
     )
 ]
 _PER_MONTH = re.compile(r"/ ?(?:months?|mon?|mth)\b|\b(?:month|mon?|mth)\^?-1", re.IGNORECASE)
-_SALT_CONTENT = re.compile(r"psu|ppt|permil|[mk]?g ?(?:/ ?kg|kg\^?-1)", re.IGNORECASE)
+_SALT_CONTENT = re.compile(r"psu|ppt|permil|m?g ?(?:/ ?kg|kg\^?-1)", re.IGNORECASE)
 _FACTOR = re.compile(r"[\s*.-]*(/?)\s*([A-Za-z]+|%|1)(?:(?:\^|\*\*)?([+-]?\d))?")
 _NUMBER_AND_UNIT = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(.*)", re.DOTALL)
 _MOST_FACTORS = 5

@@ -104,6 +104,7 @@ RECORDS = {
     "parts of a date": ("level", "Year,Month,Day,Hour,level (m AOD)\n2024,3,13,0,0.41\n2024,Mar,13,6,0.5\n"),
     "the day of the year": ("level", "year,doy,hhmm,level\n2024,72,2400,0.41\n2024,73,600,0.5\n"),
     "newest first": ("level", "date,level\n2024-03-13 06:00,0.5\n2024-03-13 00:00,0.41\n2024-03-12 00:00,0.3\n"),
+    "a count at the end": ("level", "date,level\n2024-03-13,0.41\n2024-03-13 06:00,0.5\nRecords,2\n"),
     "a code": ("level", "time (h),level (cm)\n0,41\n3,9999\n6,50\n"),
 }
 
@@ -187,13 +188,14 @@ def test_a_rate_per_month_gives_each_month_its_volume(load, pumping):
         ({"well.1.pumping": [[0, 0], [30, 1e-3], [60, 0]]}, True),
         ({"well.1.pumping": {"file": "a.csv"}}, True),
         ({"samples.file": "a.csv"}, True),
+        ({"ert": [{"file": "survey.csv", "time": 60}]}, True),
         ({"well.1.pumping": [[0, 0], ["60 s", 1e-3]]}, False),
         ({"well.1.pumping": [[0, 0], [60, 1e-3], [20 * DAY, 0]]}, False),
     ],
 )
 def test_bare_times_that_end_within_the_first_step(load, caplog, settings, warned):
     load(settings, a="x,y,z,time,pumping\n5,5,-3,0,0\n5,5,-3,60,0.001\n")
-    assert ("the last of them, 60 s, comes within the first step" in caplog.text) == warned
+    assert ("the latest, 60 s, comes within the first step" in caplog.text) == warned
 
 
 def test_no_data_in_a_surface_and_a_field(load, caplog):

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fe_swi.errors import InputError
+from fe_swi.io.ert import read_ert
 from fe_swi.io.headings import parse_heading
 from fe_swi.io.layout import sheet_layout, text_layout
 from fe_swi.io.no_data import no_data_codes
@@ -26,6 +27,7 @@ def table(text):
         ("Depth (ft) (754321)", "depth", "ft", ""),
         ("Level (verified) [cm]", "level", "cm", ""),
         ("Elevation mAOD", "elevation", "mAOD", ""),
+        ("z（cm）", "z", "cm", ""),
         ("z_masl", "z", "masl", ""),
         ("Chloride mg/L", "chloride", "mg/L", ""),
         ("Chloride, mg/L", "chloride", "mg/L", ""),
@@ -93,6 +95,14 @@ def test_a_long_table_is_refused_before_it_is_split(monkeypatch):
     monkeypatch.setattr("fe_swi.io.layout._checked", None)
     with pytest.raises(InputError, match="longer than the limit of 3 rows"):
         table("x,z\n" + "1,2\n" * 4)
+
+
+def test_too_many_readings_are_refused_before_they_are_read(monkeypatch, tmp_path):
+    monkeypatch.setattr("fe_swi.io.ert.formats.MAX_READINGS", 1000)
+    monkeypatch.setattr("fe_swi.io.ert.table.read", None)
+    (tmp_path / "line.csv").write_text("ax,bx,mx,nx\n" + "0,6,2,4\n" * 11_500)
+    with pytest.raises(InputError, match="more than the limit of 1,000 readings"):
+        read_ert(tmp_path / "line.csv")
 
 
 def test_the_limit_on_columns_is_named():

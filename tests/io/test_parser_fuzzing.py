@@ -96,6 +96,7 @@ def parse_samples(path, content):
         "x,y,z,time,salinity,error\n1,2,3,2024-02-01 10:00,0.5,0.1\n4,5,6,13 Feb 2024,0.2,\n",
         "Wells\nx [m];y;z;time (day);EC (uS/cm)\n1,5;2;3;4;1.500,5\n4;5;6;2 h;800\n",
         "x y z date time chloride\n1 2 3 13/02/2024 10:00 0.5\n",
+        "Units: ft\nx,y,z,When,Time,tz,cl,unit,error\n1,2,3,20240213,1030,EST,<5,mg/L,3 %\n4,5,6,Feb 2024,,,-9999,,\n",
     ],
 )
 def test_tables(text, tmp_path):

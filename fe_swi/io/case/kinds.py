@@ -82,6 +82,16 @@ class Moment(Number):
         return value
 
 
+class Instant(Moment):
+    """A time that stands by itself, so that no other shows whether a bare number is meant as seconds."""
+
+    def read(self, entry: Entry, label: str, context: Context) -> float:
+        value = super().read(entry, label, context)
+        if not date_text(entry) and not unit_of(entry.value) and (doubt := context.calendar.doubt_seconds(value)):
+            context.notice(f"{entry.source}, {label}", doubt)
+        return value
+
+
 def date_text(entry: Entry) -> str:
     """The date that an entry holds, or ""."""
     text = entry.value.isoformat() if isinstance(entry.value, date) else entry.value

@@ -18,6 +18,7 @@ from fe_swi.io.case.kinds import (
     Date,
     File,
     Flag,
+    Instant,
     Integer,
     Interval,
     Many,
@@ -193,7 +194,7 @@ class Ert(Part):
     file: Path = key(File())
     electrodes: Path | None = key(File(), None)
     #: None is the end of the run.
-    time: float | None = key(Moment("s", "[0, 1e15]"), None)
+    time: float | None = key(Instant("s", "[0, 1e15]"), None)
     relative_error: float | None = key(Number("1", "[0, 1)", 'For 3 per cent, write 0.03 or "3 %".'), None)
     absolute_error: float | None = key(Number("ohm", "[0, 1e9]"), None)
     voltage_error: float | None = key(Number("V", "[0, 1e3]"), None)

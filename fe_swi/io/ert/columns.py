@@ -1,14 +1,11 @@
 """Columns that the tables of readings share."""
 
-import logging
 import re
 
 import numpy as np
 
 from fe_swi.io.tables import Table
 from fe_swi.io.units import unit_size
-
-log = logging.getLogger("fe_swi")
 
 #: For each quantity: the names of its column, its SI unit, and its unit where the heading gives none.
 type Quantities = dict[str, tuple[tuple[str, ...], str, str]]
@@ -38,6 +35,4 @@ def warn_of_dates_and_positions(table: Table) -> None:
                 table.set_aside(name, _ONE_TIME)
             elif _POSITION.search(name) and re.search("[1-9]", cells):
                 table.set_aside(name, _OTHER_POSITIONS)
-    for message in table.unread():
-        if message.endswith((_ONE_TIME, _OTHER_POSITIONS)):
-            log.warning("%s", message)
+    table.warn_of_unread(only_set_aside=True)

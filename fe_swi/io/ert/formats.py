@@ -10,6 +10,8 @@ from fe_swi.io.ert.doubts import review
 from fe_swi.io.ert.electrodes import read_electrodes, relocate
 from fe_swi.io.ert.numbering import Electrodes
 from fe_swi.io.ert.records import Document
+from fe_swi.io.layout import has_more_rows
+from fe_swi.io.limits import MAX_READINGS
 from fe_swi.io.tables import read_table
 from fe_swi.io.text import decode, read_bytes
 from fe_swi.io.workbook import is_workbook
@@ -19,6 +21,10 @@ from fe_swi.resistivity.readings import Readings
 _FORMATS = (table, syscal, abem, supersting, lund, res3dinv, res2dinv, unified, e4d, protocol, ubc)
 # These name electrodes by number, and so look them up in a list themselves.
 _NUMBERED = (table, lund, unified, e4d, protocol)
+_TABULAR = (table, syscal, abem, supersting)
+# The others may spend a second line on a reading's source, or on an electrode.
+_LINES_PER_READING = 2
+_OTHER_LINES = 10_000
 
 
 def read_ert(path: Path | str, electrodes: Path | str | None = None) -> Readings:
@@ -33,9 +39,13 @@ def read_ert(path: Path | str, electrodes: Path | str | None = None) -> Readings
 
 
 def _text(path: Path | str, content: bytes, listed: Electrodes | None) -> Readings:
-    document = Document(str(path), decode(content, path))
+    text = decode(content, path)
+    _refuse_long(text, _LINES_PER_READING, path)
+    document = Document(str(path), text)
     for module in _FORMATS:
         if module.recognises(document):
+            if module in _TABULAR:
+                _refuse_long(text, 1, path)
             return module.read(document, listed) if module in _NUMBERED else _relocated(module.read(document), listed)
     if not document.records:
         raise InputError(f"{path}: the file is empty.")
@@ -44,6 +54,12 @@ def _text(path: Path | str, content: bytes, listed: Electrodes | None) -> Readin
         "format; Res2DInv; Res3DInv; Syscal; ABEM; AGI SuperSting; a ResIPy protocol; UBC; or E4D. "
         "If it is meant to be one, check its first lines."
     )
+
+
+def _refuse_long(text: str, lines_per_reading: int, path: Path | str) -> None:
+    """Spares the reading of a file that has too many lines to be within the limit."""
+    if has_more_rows(text, 1, lines_per_reading * MAX_READINGS + _OTHER_LINES):
+        raise InputError(f"{path}: the file has more than the limit of {MAX_READINGS:,} readings.")
 
 
 def _relocated(readings: Readings, electrodes: Electrodes | None) -> Readings:
