@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fe_swi.fem.grid import Grid
-from fe_swi.fem.operators import Array
+from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.rowwise import take
 from fe_swi.fem.solvers import Strategy
-from fe_swi.fem.variation import Variation
+from fe_swi.fem.variation import FIXED, Variation
 from fe_swi.groundwater.aquifer import Aquifer
 from fe_swi.groundwater.change import Change
 from fe_swi.groundwater.correction import VolumeCorrection
@@ -17,6 +17,8 @@ from fe_swi.groundwater.deposit import Depositor
 from fe_swi.groundwater.forcing import Forcing
 from fe_swi.groundwater.tracking import Tracker
 
+#: A concentration that is above 1 by more than rounding.
+_BRINE = 1 + 1e-12
 #: How many particles each inflow facet releases in a step.
 RELEASES = 8
 
@@ -30,6 +32,8 @@ class Transported:
     exchange: Array
     #: (δ concentration, δ facet flux, δ forcing and ground) → δ concentration
     linearise: Callable[[Variation, Variation, Change], Variation]
+    #: The part of the salt that left which evaporation would have raised above that of sea water.
+    crust: float = 0.0
 
 
 def release(grid: Grid, flux: Array, step: float) -> tuple[Array, Array]:
@@ -64,19 +68,33 @@ class Advection:
         deposit = self._depositor.deposit(paths, concentration, inlet_volume, entering)
 
         # A particle that leaves, or is pumped, deposits where it stops, and the outflow is then taken from that cell.
-        outlets = np.flatnonzero(grid.exterior & (flux > 0))
-        discharge = take(grid.facet_cells[0, outlets], grid.cells).T.after(take(outlets, grid.facets))
+        outlets, evaporating = grid.exterior & (flux > 0), forcing.evaporating
+        discharge = self._discharge(outlets if evaporating is None else outlets & ~evaporating)
         withdrawn = step * (discharge(flux) + forcing.pumped)
         volume, salt = deposit.volume + step * forcing.injected, deposit.salt + step * forcing.injected_salt
+        vapour = None if evaporating is None else self._discharge(evaporating)
+        if vapour:
+            volume = volume - step * vapour(flux)
         corrected = self._correction.correct(volume, salt, volume - withdrawn - self._pore_volumes)
         linearise_deposit, linearise_correction = deposit.linearise, corrected.linearise
+        result, crust, below_brine = corrected.concentration, 0.0, None
+        if vapour:
+            below_brine = result <= _BRINE
+            result, crust = np.where(below_brine, result, 1.0), self._pore_volumes @ (~below_brine * (result - 1))
 
         def linearise(d_concentration: Variation, d_flux: Variation, d: Change) -> Variation:
             d_inlet_volume = -step / RELEASES * take(inlets, grid.facets)(d_flux)
             d_volume, d_salt = linearise_deposit(d_concentration, d_inlet_volume, d_flux, d)
             d_volume, d_salt = d_volume + step * d.forcing.injected, d_salt + step * d.forcing.injected_salt
+            d_volume = d_volume + (-step) * (vapour(d_flux) if vapour else FIXED)
             d_excess = d_volume + (-step) * (discharge(d_flux) + d.forcing.pumped) - self._pore_volumes * d.porosity
-            return linearise_correction(d_volume, d_salt, d_excess, d.transmissibility)
+            d_result = linearise_correction(d_volume, d_salt, d_excess, d.transmissibility)
+            return d_result if below_brine is None else below_brine * d_result
 
         gained = inlet_volume @ entering + step * forcing.injected_salt.sum()
-        return Transported(corrected.concentration, np.array([gained, withdrawn @ corrected.concentration]), linearise)
+        return Transported(result, np.array([gained, withdrawn @ corrected.concentration + crust]), linearise, crust)
+
+    def _discharge(self, chosen: Array) -> Operator:
+        """Facet fluxes → what each cell loses through the chosen boundary facets."""
+        grid, facets = self._grid, np.flatnonzero(chosen)
+        return take(grid.facet_cells[0, facets], grid.cells).T.after(take(facets, grid.facets))

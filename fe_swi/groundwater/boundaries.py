@@ -75,7 +75,10 @@ class Inflow(Boundary):
 
 @dataclass(frozen=True, eq=False)
 class Recharge(Inflow):
-    """A `flux` (m/s) for each unit of plan area, wherever the ground is not under standing water."""
+    """A `flux` (m/s) for each unit of plan area, wherever the ground is not under standing water.
+
+    A negative flux is evaporation, and leaves its salt behind, if `salinity` is 0. Otherwise it takes the salt with it.
+    """
 
 
 @dataclass(frozen=True, eq=False)

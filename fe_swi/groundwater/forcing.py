@@ -45,6 +45,8 @@ class Forcing:
     well_concentration: Array
     pumps: Array  #: which wells pump, rather than inject
     net_rates: Array
+    #: The facets through which water leaves without its salt; None if no boundary evaporates.
+    evaporating: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -143,6 +145,19 @@ class Drivers:
         """Whether nothing changes between two times."""
         return all(series.holds(start, end) for pair in self._series for series in pair)
 
+    def _drawing(self, means: Amounts) -> Array:
+        """Which boundaries are recharge that is negative."""
+        pairs = zip(self.boundaries, means, strict=False)
+        return np.array([isinstance(b, Recharge) and flux < 0 for b, (flux, _) in pairs], dtype=bool)
+
+    def doubts(self, means: Amounts) -> list[str]:
+        return [
+            f"{self.boundaries[i].where}: its recharge is negative and its salinity is not 0, so the water that leaves "
+            "takes the aquifer's salt with it; for evaporation, which leaves the salt behind, give salinity = 0"
+            for i in np.flatnonzero(self._drawing(means))
+            if means[i][1]
+        ]
+
     def forcing(self, means: Amounts, controls: Controls) -> Forcing:
         grid, count = self._grid, len(self.boundaries)
         amounts, salinities = np.array(means).reshape(-1, 2).T
@@ -164,6 +179,7 @@ class Drivers:
         rates = amounts[count:] * np.exp(controls.get("pumping", 0.0))
         net, spread = rates + controls.get("extra_pumping", 0.0), self.shares(controls).T
         injection = np.maximum(-net, 0)
+        evaporates = np.append(self._drawing(means) & (salinities[:count] == 0), False)
         return Forcing(
             wet=np.array([*(isinstance(b, Water) for b in self.boundaries), False])[owner],
             boundary=values,
@@ -177,6 +193,7 @@ class Drivers:
             well_concentration=concentrations[count:],
             pumps=net >= 0,
             net_rates=net,
+            evaporating=evaporates[owner] if evaporates.any() else None,
         )
 
     def linearise(self, forcing: Forcing, controls: Controls, changes: Mapping[str, Variation]) -> ForcingChange:

@@ -84,11 +84,15 @@ class Groundwater:
             self.times, self.reported = timeline.subdivide(
                 timeline.step_times(duration, step), self._coupling, substeps
             )
-        checked = None
+        checked, doubts = None, set()
         for k in range(len(self.times)):
             if (means := self.drivers.means(*self.interval(k))) != checked:
                 require_outlet(aquifer, self.drivers.forcing(means, {}), self.interval(k)[0])
                 checked = means
+                doubts.update(self.drivers.doubts(means))
+        for doubt in sorted(doubts):
+            log.warning(doubt)
+        self._told_of_crust = False
 
     @cached_property
     def _conductance(self) -> Array:
@@ -179,6 +183,13 @@ class Groundwater:
             ledger.advance(self.interval(k))
             count = int(np.searchsorted(self.reported, k))
             yield ledger.state(float(self.times[k]), count, self.interval(k), self.reported[count] == k)
+        if (crust := total(self.grid.comm, ledger.crust)) and not self._told_of_crust:
+            self._told_of_crust = True
+            log.warning(
+                "evaporation would make water saltier than the sea, which the model cannot hold: the salinity is kept "
+                f"at 1 there, and the salt of {crust:.3g} m³ of sea water{' in each step' if self.steady else ''} "
+                "counts as having left the aquifer"
+            )
         low, high = ledger.salinity_range()
         if low < -1e-6 or high > 1 + 1e-6:
             log.warning(f"salinity left [0, 1]: it ranged from {low:.3g} to {high:.3g}, as the paper's scheme allows")
@@ -194,6 +205,7 @@ class _Ledger:
 
     def restart(self, concentration: Array) -> None:
         self._stored, self._exchange = self._stepper.aquifer.pore_volumes @ concentration, np.zeros(2)
+        self.crust = 0.0
         self._take(concentration)
 
     def _take(self, concentration: Array) -> None:
@@ -204,6 +216,7 @@ class _Ledger:
     def advance(self, interval: Interval) -> None:
         step = self._stepper.step(self._concentration, interval)
         self._exchange += step.exchange
+        self.crust += step.crust
         self._take(step.concentration)
 
     def salinity_range(self) -> tuple[float, float]:

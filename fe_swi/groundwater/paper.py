@@ -51,6 +51,8 @@ class Paper:
         paths = self._tracker.track(flux, volumes, length, inlets, times)
         carried = paths.carry(joined([volumes * concentration, by_flux * flux[inlets]], sizes))
         weights, stays = Weights(self._nodes, grid.simplex, paths.cell, paths.coordinates), 1.0 * ~paths.left
+        if forcing.evaporating is not None:
+            stays[paths.left] = forcing.evaporating[self._tracker.exits(paths)]
         loads = (stays * carried)[:, None]
         mixing = volumes + length * forcing.pumped
         received = weights.spread(loads)
@@ -70,7 +72,7 @@ class Paper:
             return (1 / mixing) * (d_salt + length * d.forcing.injected_salt - result * d_mixing)
 
         gained = by_flux @ flux[inlets] + length * forcing.injected_salt.sum()
-        lost = carried[paths.left].sum() + length * forcing.pumped @ result
+        lost = carried @ (1 - stays) + length * forcing.pumped @ result
         return Transported(result, np.array([gained, lost]), linearise)
 
     def step(self, darcy: Darcy, flow: Flow, concentration: Array, forcing: Forcing, length: float) -> Step:

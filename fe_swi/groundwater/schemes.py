@@ -23,6 +23,8 @@ class Step:
     #: The salt that entered and that left this rank's part of the aquifer.
     exchange: Array
     linearise: Callable[[Variation, Change], Variation]
+    #: See `Transported`.
+    crust: float = 0.0
 
 
 class Conservative:
@@ -46,4 +48,5 @@ class Conservative:
             return dispersed.linearise(advected.linearise(d_concentration, d_flux, d), d_flux, d)
 
         # Only rounding errors lie outside [0, 1]; the salt balance would show anything more.
-        return Step(np.clip(dispersed.concentration, 0, 1), advected.exchange + dispersed.exchange, linearise)
+        result = np.clip(dispersed.concentration, 0, 1)
+        return Step(result, advected.exchange + dispersed.exchange, linearise, advected.crust)

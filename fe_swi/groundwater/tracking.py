@@ -51,7 +51,7 @@ class Tracker:
         self._axes = np.array([[not corners[f, a].any() for f in facets].index(True) for a in range(grid.dim)])
         #: s_f at each corner of the reference cell: 0 on the facet f, and 1 off it.
         off = np.array([[float(v not in facet) for facet in facets] for v in range(len(corners))])
-        self._centre = off.mean(axis=0)
+        self._centre, self._at_origin = off.mean(axis=0), off[0]
         self._facet_centres = np.array([off[facet].mean(axis=0) for facet in facets])
         self._by_coordinate = np.linalg.lstsq(corners, off - off[0], rcond=None)[0].round()
         self._crossings = _crossings(grid.entities(0), off == 0, grid.neighbours, _entries(grid))
@@ -111,6 +111,13 @@ class Tracker:
 
         cell, coordinates, left = (joined(pieces, sizes) for pieces in zip(*ends, strict=True))
         return Paths(cell, np.ascontiguousarray(coordinates), left, carry, linearise)
+
+    def exits(self, paths: Paths) -> Array:
+        """The facet through which each particle that left did so."""
+        grid, cells = self._grid, paths.cell[paths.left]
+        distances = self._at_origin + paths.coordinates[paths.left] @ self._by_coordinate
+        facets = grid.cell_facets[cells]
+        return facets[np.arange(len(cells)), np.where(grid.exterior[facets], distances, np.inf).argmin(axis=1)]
 
     def _walk(self, rates: Array, start: tuple[Array, Array, Array], logged: int) -> tuple[Array, ...]:
         state = [x.copy() for x in start]

@@ -10,6 +10,7 @@ import numpy as np
 from fe_swi.groundwater.aquifer import Aquifer
 from fe_swi.groundwater.boundaries import Inflow, Water, Well
 from fe_swi.groundwater.model import Groundwater
+from fe_swi.groundwater.sweeps import Trajectory
 from fe_swi.inversion.problem import Options
 from fe_swi.mesh.layered import Stratum, layered_mesh
 from fe_swi.petrophysics import Archie
@@ -39,5 +40,7 @@ def warm_up() -> None:
             surveys = [Ert(model, values=np.ones(1), errors=0.1) for model in models]
             model = CoupledModel(groundwater, Archie(0.3, 1.5, 0.05, 5.0), [*surveys, *data])
             estimate(model, 0.1, "joint", Options(estimate=("initial", "permeability"), max_iterations=1))
+            fixed_ground = Trajectory(groundwater, np.full(domain.owned, 0.1), {}, [("salinity", 1e5)])
+            fixed_ground.adjoint(fixed_ground.tangent({"initial": np.ones(domain.owned)}))
         finally:
             log.setLevel(level)
