@@ -14,12 +14,14 @@ from mpi4py import MPI
 
 from fe_swi.errors import InputError
 from fe_swi.io.case import load_case
+from fe_swi.io.case.onward import Past
 from fe_swi.io.output import CHECKPOINT, atomic, claim_file, claim_folder, is_spent, on_first_rank, put_in_place
 from fe_swi.io.results import Result
 from fe_swi.petrophysics import Archie, Petrophysics
 from fe_swi.report import write_report
 from fe_swi.study import simulation
 from fe_swi.study.meshing import case_raw
+from fe_swi.study.own_rock import require_rock, rock_summary
 from fe_swi.study.recording import Recorder, Session, session
 from fe_swi.study.site import Site
 from fe_swi.threads import one_thread
@@ -89,10 +91,15 @@ def forecast(
 
     with session() as run:
         earlier = result if isinstance(result, Result) else Result.load(result)
-        site = forecasting.onward_site(earlier, load_case(case, settings, purpose="forecast"), MPI.COMM_WORLD, rock)
+        require_rock(earlier, rock)
+        past = Past.of(earlier.folder)
+        plan = load_case(case, settings, purpose="forecast", past=past)
+        site = forecasting.onward_site(earlier, plan, MPI.COMM_WORLD, rock)
         inputs = [*site.case.inputs, earlier.folder]
         with claim_folder(out, inputs=inputs, overwrite=overwrite, resume=False, comm=site.comm) as claim:
-            return _finish(forecasting.forecast(earlier, site, claim), run)
+            recorder = forecasting.forecast(earlier, site, claim)
+            recorder.summary |= past.summary()
+            return _finish(recorder, run)
 
 
 @one_thread
@@ -176,6 +183,7 @@ def convert(
 
 
 def _finish(recorder: Recorder, run: Session, truth: Result | None = None) -> Result:
+    recorder.summary |= rock_summary(recorder.site)
     result = recorder.finish(run)
     for sentence in result.summary.get("verdict", []):
         log.info(sentence)

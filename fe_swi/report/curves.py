@@ -1,6 +1,7 @@
 """Graphs: wells through time, the fit to the data, and convergence."""
 
 import itertools
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -37,10 +38,15 @@ def well_histories(axes: Axes, site: Site) -> None:
     axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
 
 
+def has_chance(well: Mapping[str, Any]) -> bool:
+    """Only members give one. Without them, early releases stored a 0 or a 1."""
+    return bool(well.get("chance") and well.get("lower"))
+
+
 def forecast(site: Site) -> Sheet:
     """Each well's salinity with its band and threshold, and the chance that it has passed the threshold."""
     wells = dict(itertools.islice(site.histories.items(), _WELLS_DRAWN))
-    columns = 1 + any(well.get("chance") for well in wells.values())
+    columns = 1 + any(map(has_chance, wells.values()))
     which = "each well" if len(wells) == len(site.histories) else f"the {len(wells)} saltiest wells"
     caption = f"The forecast salinity in {which}, with its band of uncertainty and its threshold where there is one."
     sheet = Sheet(site.title, caption, columns, 8.4 / columns, [1.9] * len(wells), gap=(0.9, 0.9))
@@ -63,7 +69,7 @@ def forecast(site: Site) -> Sheet:
                 axes.plot(crossing / size, threshold, "o", color=RED, markeredgecolor="white", clip_on=False)
         axes.set(title=title, xlabel=f"Time ({unit})", ylabel="Salinity", xmargin=0, ymargin=0.08)
         axes.set_ylim(0, max(axes.get_ylim()[1], 1e-3))
-        if well.get("chance"):
+        if has_chance(well):
             axes = sheet.panel(row, 1)
             _history(axes, well, "chance", size)[0].set_color(RED)
             axes.fill_between(times, well["chance"], color=RED, alpha=0.12, linewidth=0)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from fe_swi.io.units import DAY
-from fe_swi.report.curves import down_weighted, residuals
+from fe_swi.report.curves import down_weighted, has_chance, residuals
 from fe_swi.report.quantities import elapsed
 from fe_swi.report.site import Site
 from fe_swi.report.viewer import viewer_data
@@ -100,7 +100,7 @@ def _wells(site: Site) -> str:
             well["salinity"][-1],
             f"{well['lower'][-1]:.3g} to {well['upper'][-1]:.3g}" if well.get("lower") and well.get("upper") else None,
             well.get("threshold"),
-            f"{100 * well['chance'][-1]:.0f} %" if well.get("chance") else None,
+            f"{100 * well['chance'][-1]:.0f} %" if has_chance(well) else None,
             None if well.get("threshold") is None else when(well.get("crossing_time")),
             *(map(when, well["crossing_range"]) if well.get("crossing_range") else (None, None)),
         ]

@@ -17,6 +17,7 @@ from fe_swi.study.epochs import stated_times
 from fe_swi.study.estimate import METHODS, Estimate, estimate, require_data
 from fe_swi.study.imaging import image
 from fe_swi.study.outcome import Outcome
+from fe_swi.study.own_rock import require_same_rock
 from fe_swi.study.parameters import record_parameters
 from fe_swi.study.recording import Recorder, Session
 from fe_swi.study.site import Site
@@ -56,6 +57,7 @@ def invert(site: Site, claim: Claim, method: str, resume: bool, run: Session) ->
     """The checkpoint is to be removed once the result is finished."""
     checkpoint = Checkpoint(claim.folder, site.domain, f"{site.case.fingerprint} {method}")
     journal, options = _journal(checkpoint, resume, run), site.options
+    require_same_rock(site, journal, claim.folder)
     recorder = Recorder(site, claim, "invert")
     if site.case.ert and imaging_only(site):
         found: Outcome = image(site, journal)

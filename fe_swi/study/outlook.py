@@ -20,14 +20,17 @@ _BAND = (0.05, 0.95)
 
 
 def outlook(well: History, members: Array | None, threshold: float, steady: bool) -> dict[str, Any]:
-    """`members` are other histories of the well. The way to a steady state is no history, so it has no crossing."""
+    """`members` are other histories of the well; without them there is no chance to tell.
+
+    The way to a steady state is no history, so it has no crossing.
+    """
     times, best = np.array(well["times"]), well["salinity"]
-    histories = best[None] if members is None else members
-    passed = histories > threshold if steady else np.maximum.accumulate(histories, axis=1) > threshold
-    found: dict[str, Any] = {"chance": passed.mean(axis=0)}
+    found: dict[str, Any] = {"chance": None}
     if not steady:
         found |= {"threshold": threshold, "crossing_time": _finite(_crossing(times, best, threshold))}
-    if members is not None:
+    if members is not None and len(members):
+        passed = members > threshold if steady else np.maximum.accumulate(members, axis=1) > threshold
+        found["chance"] = passed.mean(axis=0)
         lower, upper = np.quantile(members, _BAND, axis=0)
         found |= {"lower": np.minimum(lower, best), "upper": np.maximum(upper, best)}
         if not steady:
@@ -61,7 +64,7 @@ def sensitivities(
     crossings = [_crossing_weights(well) for well in wells.values()]
     times = sorted({end}.union(*crossings))
     planned = {**controls, "extra_pumping": np.zeros(len(wells))}
-    run = Trajectory(groundwater, salinity, planned, [("salinity", time) for time in times])
+    run = Trajectory(groundwater, salinity, planned, [("salinity", time) for time in times], varied=["extra_pumping"])
     law, shares = groundwater.law, groundwater.drivers.shares(controls)
 
     def by_pumping(well: int, weights: Mapping[float, float]) -> dict[str, float]:

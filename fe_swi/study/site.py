@@ -45,7 +45,7 @@ class Site:
         domain: Domain | None = None,
         hydraulic_conductivity: Array | None = None,
     ) -> None:
-        self.case, self.comm, self._make_rock, self._conductivity = case, comm, rock, hydraulic_conductivity
+        self.case, self.comm, self.make_rock, self._conductivity = case, comm, rock, hydraulic_conductivity
         self.domain = domain or case_domain(case, comm)
         self.case = place_surveys(case, self.domain)
         problems: list[str] = []
@@ -166,7 +166,7 @@ class Site:
             self.by_layer(lambda layer: layer.tortuosity),
             self.by_layer(lambda layer: layer.bulk_conductivity or layer.surface_conductivity),
         )
-        return self._make_rock(archie) if self._make_rock else archie
+        return self.make_rock(archie) if self.make_rock else archie
 
     @cached_property
     def _point_sets(self) -> list[Points]:

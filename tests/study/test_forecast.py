@@ -40,7 +40,7 @@ def test_sensitivities_to_pumping_match_finite_differences(twin, tmp_path, subst
     found, h = wells("plan"), 1e-4
     supply = found["supply"]
     assert np.interp(supply["crossing_time"], supply["times"], supply["salinity"]) == pytest.approx(0.04)
-    assert supply["chance"] == [float(time > supply["crossing_time"]) for time in supply["times"]]
+    assert supply["chance"] is None
     assert found["farm"]["crossing_time"] is None and "crossing_sensitivity" not in found["farm"]
     for pumped, rate in (("supply", 5.0), ("farm", 1.0)):
         more, less = (wells(f"{pumped}{step}", **{pumped: rate + step}) for step in (h, -h))
@@ -96,7 +96,7 @@ def test_a_steady_forecast_has_no_crossing_time(twin, tmp_path):
     )
     summary = fe_swi.forecast(twin.truth, steady, tmp_path, settings={"well.1.pumping": 2.5 * twin.pumping}).summary
     well = summary["wells"]["supply"]
-    assert "crossing_time" not in well and well["chance"] == [0, 1] and well["sensitivity"]["supply"] > 0
+    assert "crossing_time" not in well and well["chance"] is None and well["sensitivity"]["supply"] > 0
     assert summary["verdict"][0].startswith("supply settles above")
 
 

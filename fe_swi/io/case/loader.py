@@ -15,6 +15,7 @@ from fe_swi.io.case.files import Files, locate, short
 from fe_swi.io.case.flow import settle_flow
 from fe_swi.io.case.geometry import settle_geometry
 from fe_swi.io.case.merging import Setting, extend, parse_settings, read_tables, refuse_cycle, refuse_long
+from fe_swi.io.case.onward import Past, Plan
 from fe_swi.io.case.parts import Context, Part, keys, read_part
 from fe_swi.io.case.schema import Case, Fluid, Purpose, Time
 from fe_swi.io.text import read_bytes
@@ -28,17 +29,21 @@ _CASE_LINE = re.compile(rf"^[ \t]*(?:\[\[?(?:{'|'.join(keys(Case))})\]|extends *
 
 
 def load_case(
-    path: Path | str, settings: Mapping[str, object] | Sequence[str] = (), *, purpose: Purpose = "check"
+    path: Path | str,
+    settings: Mapping[str, object] | Sequence[str] = (),
+    *,
+    purpose: Purpose = "check",
+    past: Past | None = None,
 ) -> Case:
     """Reads a case file and all that it names. An ERT file alone gives a case with only that survey.
 
     `settings` override the file: "KEY=VALUE" texts, or a mapping of dotted keys. `purpose` decides what the case must
     hold. "noise" is a simulation with noise; "mesh" reads no data; neither "mesh" nor "forecast" reads `[initial]`.
-    An InputError lists every problem that was found.
+    `past` is the run that a forecast goes on from. An InputError lists every problem that was found.
     """
     problems: list[str] = []
     notices: list[str] = []
-    loader = _Loader(purpose, parse_settings(settings, problems), problems, notices)
+    loader = _Loader(purpose, parse_settings(settings, problems), problems, notices, past=past)
     try:
         file = locate(to_entry(path, "", Path.cwd()))
         if _is_case_file(file):
@@ -51,6 +56,8 @@ def load_case(
         problems = list(dict.fromkeys(problems))
         if len(problems) > _PROBLEMS_LISTED:
             problems[_PROBLEMS_LISTED:] = [f"There are {len(problems) - _PROBLEMS_LISTED} more problems."]
+        if past and past.end and any(re.search(r"start\b|outside the run", each) for each in problems):
+            problems.append(f"A forecast begins when its result ends, which is on {past.end:%Y-%m-%d %H:%M}.")
         raise InputError(*problems)
     for notice in dict.fromkeys(notices):
         log.warning("%s", notice)
@@ -67,6 +74,7 @@ class _Loader:
     notices: list[str]
     chain: tuple[Path, ...] = ()
     files: Files = field(default_factory=Files)
+    past: Past | None = None
 
     def load(self, tables: Entry, path: Path) -> Case:
         for setting in self.settings:
@@ -76,9 +84,16 @@ class _Loader:
                 self.problems.extend(error.problems)
         context = Context(self.files, lambda entry: self._load_initial(entry, path), self._is_section(tables))
         context.problems, context.notices = self.problems, self.notices
+        plan = Plan(tables, path, [each.source for each in self.settings], self.past) if self.past else None
+        if plan:
+            plan.begin(context)
         context.calendar = Calendar(*_read_ahead(tables, "time", Time, ("start", "date_order", "step"), context))
         context.salt = _read_ahead(tables, "fluid", Fluid, ("fresh_salinity", "sea_salinity"), context)
+        if plan:
+            plan.leave_out_past_data(context)
         case = read_part(Case, tables, "", context)
+        if plan and not self.problems:
+            plan.warn_of_replays(context)
         uses_data = self.purpose != "mesh" and not self.chain
         if not uses_data:
             case = replace(case, ert=() if case.mesh else case.ert, samples=None, heads=None)
