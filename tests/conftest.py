@@ -1,9 +1,31 @@
+import gc
+import os
 from functools import cache
 
 import pytest
+from threadpoolctl import threadpool_limits
 from twins import Twin
 
 import fe_swi.commands  # also loads the DOLFINx wheel's libraries before any test imports dolfinx
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "mpi: starts several ranks")
+    # Tests call BLAS themselves, on cores that other tests are using. The variables are for the processes they start.
+    threadpool_limits(1)
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    """A group stays on one worker. So a module's fixtures are built once, and one test at a time starts ranks."""
+    for item in items if config.pluginmanager.hasplugin("xdist") else ():
+        fixtures = [each[-1] for each in item._fixtureinfo.name2fixturedefs.values()]
+        if any(fixture.scope in ("class", "module") for fixture in fixtures):
+            item.add_marker(pytest.mark.xdist_group(item.path.stem))
+        elif item.get_closest_marker("mpi"):
+            item.add_marker(pytest.mark.xdist_group("mpi"))
+    gc.freeze()  # or every collection would scan the libraries' objects
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import os
 import signal
 import subprocess
 import sys
-from unittest.mock import Mock
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -99,7 +99,7 @@ def test_a_warning_names_the_file_that_was_asked_for(command, tmp_path):
     [(OSError(errno.ENOSPC, ""), 2), (MemoryError(), 1), (RuntimeError(), 1), (KeyboardInterrupt(), 130)],
 )
 def test_a_failed_report_leaves_the_result(command, twin, tmp_path, monkeypatch, failure, expected):
-    monkeypatch.setattr(fe_swi.commands, "write_report", Mock(side_effect=failure))
+    monkeypatch.setattr(fe_swi.commands, "write_report", mock.Mock(side_effect=failure))
     status, _, err = command("simulate", twin.forward, "-o", tmp_path)
     assert status == expected and f"fe-swi report {tmp_path}" in err
     assert_same(fe_swi.Result.load(tmp_path), twin.truth, 1e-12)
@@ -108,13 +108,13 @@ def test_a_failed_report_leaves_the_result(command, twin, tmp_path, monkeypatch,
 def test_report_finishes_an_inversion_and_spares_a_later_one(command, twin, tmp_path, monkeypatch):
     invert = "invert", twin.inverse, "-o", tmp_path, "--method", "wells"
     with monkeypatch.context() as patch:
-        patch.setattr(fe_swi.commands, "write_report", Mock(side_effect=MemoryError))
+        patch.setattr(fe_swi.commands, "write_report", mock.Mock(side_effect=MemoryError))
         assert command(*invert)[0] == 1
     status, out, err = command("report", tmp_path, "--truth", twin.truth.folder)
     assert (status, err) == (0, "") and "report.html" in out and not (tmp_path / "checkpoint.npz").exists()
     assert "True salinity" in (tmp_path / "report.html").read_text() and (tmp_path / "salinity.png").exists()
 
-    monkeypatch.setattr(fe_swi.commands, "write_report", Mock())
+    monkeypatch.setattr(fe_swi.commands, "write_report", mock.Mock())
     with interrupted_after(1):
         fe_swi.invert(twin.inverse, tmp_path, method="wells", overwrite=True)
     status, _, err = command("report", tmp_path)
@@ -211,8 +211,14 @@ def test_a_failed_solver_exits_1_and_leaves_no_result(command, twin, tmp_path, m
     assert not (tmp_path / "summary.json").exists()
 
 
+@pytest.fixture(scope="module")
+def uninterrupted(twin, tmp_path_factory):
+    with mock.patch.object(fe_swi.commands, "write_report", return_value=None):
+        return fe_swi.invert(twin.inverse, tmp_path_factory.mktemp("whole"))
+
+
 @pytest.mark.parametrize(("sent", "status"), [(signal.SIGKILL, -signal.SIGKILL), (signal.SIGINT, 130)])
-def test_a_killed_process_is_resumed(command, twin, tmp_path, no_report, sent, status):
+def test_a_killed_process_is_resumed(command, twin, uninterrupted, tmp_path, no_report, sent, status):
     arguments = ["invert", str(twin.inverse), "-o", str(tmp_path / "out")]
     with subprocess.Popen(
         [sys.executable, "-m", "fe_swi", *arguments],
@@ -227,4 +233,4 @@ def test_a_killed_process_is_resumed(command, twin, tmp_path, no_report, sent, s
     assert process.returncode == status and "Traceback" not in err and ("--resume" in err) == (sent == signal.SIGINT)
     status, _, err = command(*arguments, "--resume")
     assert status == 0 and "resuming after iteration" in err
-    assert_same(fe_swi.Result.load(tmp_path / "out"), fe_swi.invert(twin.inverse, tmp_path / "whole"), 1e-7)
+    assert_same(fe_swi.Result.load(tmp_path / "out"), uninterrupted, 1e-7)

@@ -12,6 +12,7 @@ from fe_swi.demos import catalogue, henry, kidd2, support
 from fe_swi.io.output import on_first_rank
 from fe_swi.mesh.imported import write_mesh
 from fe_swi.mesh.layered import layered_raw
+from fe_swi.report import write_report
 
 CELLS = pytest.mark.parametrize("cells", ["hexahedra", "tetrahedra"])
 
@@ -27,7 +28,7 @@ def write(path, text):
 
 
 @CELLS
-def test_permeability_and_porosity_from_a_table(folder, cells):
+def test_permeability_and_porosity_from_a_table(folder, cells, no_report):
     """Two blocks in series. Salt enters the first, whose porosity of 0.2 lets it travel 5 m."""
     write(folder / "ground.csv", "x,y,z,k,porosity\n6,2,-2,1e-4,0.2\n18,2,-2,4e-4,0.4\n")
     case = f"""
@@ -54,7 +55,7 @@ def test_permeability_and_porosity_from_a_table(folder, cells):
 
 
 @CELLS
-def test_map_coordinates_in_the_millions_change_nothing(folder, cells):
+def test_map_coordinates_in_the_millions_change_nothing(folder, cells, no_report):
     raw, results = layered_raw([24, 6], [2, 2, 2], LAYERS, cells=cells), []
     ground = "porosity = 0.3, dispersivity = [0.3, 0.03], hydraulic_conductivity"
     for name, (x, y) in {"local": (0, 0), "map": (3_512_345.678, 5_987_654.321)}.items():
@@ -73,13 +74,14 @@ def test_map_coordinates_in_the_millions_change_nothing(folder, cells):
         """
         results.append(fe_swi.simulate(write(folder / f"{name}.toml", case), folder / name))
     local, far = results
+    on_first_rank(MPI.COMM_WORLD, folder, lambda: write_report(far))
     assert local.summary["salinity_max"] > 0.9
     assert abs(far.summary["salt_balance_error"]) < 1e-10
     for field in ("salinity", "head"):
         np.testing.assert_allclose(far.field(field), local.field(field), atol=1e-6)
 
 
-def test_the_henry_demo_on_a_coarse_mesh(folder):
+def test_the_henry_demo_on_a_coarse_mesh(folder, no_report):
     henry.main(folder, {"mesh.cell_size": [0.05, 0.05]})
     for name, tolerance in (("paper", 0.02), ("sharp", 0.07)):
         result = fe_swi.Result.load(folder / name)

@@ -89,8 +89,9 @@ def main():
         layered_mesh([4], [1, 1], [Stratum("a", 0, -1), Stratum("b", -2, -3)])
 
 
-try:
-    main()
-except BaseException:
-    traceback.print_exc()
-    comm.Abort(1)
+if __name__ == "__main__":
+    try:
+        main()
+    except BaseException:
+        traceback.print_exc()
+        comm.Abort(1)

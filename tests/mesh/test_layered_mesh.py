@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import mesh_on_ranks
 import numpy as np
 import pytest
 
@@ -193,7 +194,12 @@ def test_the_mesh_scripts():
     assert not rows_among(delta.sides["land"], sand).any()
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3])
+def test_a_mesh_on_one_rank_agrees_with_the_whole():
+    mesh_on_ranks.main()
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("ranks", [2, 3])
 def test_distributed_meshes_agree_with_the_whole(ranks):
     mpiexec = Path(sys.executable).with_name("mpiexec")
     script = Path(__file__).with_name("mesh_on_ranks.py")

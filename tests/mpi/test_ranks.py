@@ -14,7 +14,7 @@ from twins import METHODS, assert_same, heads, initial, interrupted_after
 import fe_swi
 from fe_swi import cli
 
-pytestmark = pytest.mark.usefixtures("no_report")
+pytestmark = [pytest.mark.mpi, pytest.mark.usefixtures("no_report")]
 
 TESTS = Path(__file__).parents[1]
 MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"

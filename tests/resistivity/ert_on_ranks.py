@@ -31,12 +31,15 @@ def main():
         [Stratum("sand", slope, -3), Stratum("clay", -3, -6)],
     )
     wide = Survey(line().electrodes[[0, 1, 4, 5, 7]], np.array([[0, 1, 2, 4], [0, 1, 3, 4]]))
-    for arguments in [
+    cases = [
         (3, "tetrahedra", level, line(), Ground(refinement=0.35)),
         (3, "hexahedra", level, wide, Ground("insulating", (2, 4))),
         (2, "tetrahedra", sloping, line(line().electrodes[:, 0] / 12 - 1), Ground(water_level=0, water_conductivity=4)),
-    ]:
-        for shared, alone in zip(results(MPI.COMM_WORLD, *arguments), results(MPI.COMM_SELF, *arguments), strict=True):
+    ]
+    comm = MPI.COMM_WORLD
+    mine = {k: results(MPI.COMM_SELF, *cases[k]) for k in range(comm.rank, len(cases), comm.size)}
+    for k, arguments in enumerate(cases):
+        for shared, alone in zip(results(comm, *arguments), comm.bcast(mine.get(k), k % comm.size), strict=True):
             np.testing.assert_allclose(shared, alone, atol=1e-6 * np.abs(alone).max())
     assert len(check_electrodes(site(3, comm=MPI.COMM_WORLD), line(0.5), Ground())) == 8
 

@@ -75,6 +75,7 @@ def test_scaling_all_conductivities_scales_the_readings_and_an_old_derivative_st
     np.testing.assert_allclose(derivative.apply(np.ones_like(log_sigma)), -resistances, rtol=1e-5)
 
 
+@pytest.mark.mpi
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_several_ranks_agree_with_one(ranks):
     mpiexec = Path(sys.executable).with_name("mpiexec")

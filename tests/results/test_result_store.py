@@ -207,6 +207,7 @@ for folder in sys.argv[1:]:
 """
 
 
+@pytest.mark.mpi
 def test_ranks_and_paraview_see_the_same_result(tmp_path):
     mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
     for cell_type in CELL_TYPES:
