@@ -82,7 +82,8 @@ class VolumeCorrection:
             d_level = self._potential.inverse(d_excess)
             by_neighbours = Operator.matrix(grid.slot_matrix(gain, grid.neighbours, grid.with_ghosts))
             d_brought = by_neighbours(grid.ghosted(d_level)) + (-gain.sum(axis=1)) * d_level
-            return upwind(d_salt + (-concentration) * d_volume + d_brought)
+            solve = _packed(self._across, grid.neighbours, level, order, pivot) if grid.comm.size == 1 else upwind
+            return solve(d_salt + (-concentration) * d_volume + d_brought)
 
         return Corrected(concentration, linearise)
 
@@ -106,6 +107,41 @@ class VolumeCorrection:
 def _by_axis(grid: Grid) -> Operator:
     """Principal conductivities (cells, dim) → two-point conductances (cells, facets)."""
     return blocks(np.stack([two_point(grid, np.diag(axis)) for axis in np.eye(grid.dim)], axis=2))
+
+
+def _packed(across: Array, neighbours: Array, level: Array, order: Array, pivot: Array) -> Operator:
+    """The upwind solve on one rank, for many sweeps: its entries lie in memory in the order in which they are used."""
+    system = (*_pack(across, neighbours, level, order), 1 / pivot)
+    return Operator(lambda rhs: _downwind(*system, rhs), lambda rhs: _upwind(*system, rhs))
+
+
+@njit(cache=True)
+def _pack(across: Array, neighbours: Array, level: Array, order: Array) -> tuple[Array, Array, Array]:
+    """For each flux, by falling level of the cell that it enters: that cell, the one that it leaves, and its size."""
+    size, count = across.size // 2 + 1, 0
+    into, out_of, flux = np.empty(size, np.uint32), np.empty(size, np.uint32), np.empty(size)
+    for cell in order[::-1]:
+        for f in range(across.shape[1]):
+            other = np.uint32(neighbours[cell, f])
+            into[count], out_of[count], flux[count] = cell, other, across[cell, f] * (level[other] - level[cell])
+            count += level[other] > level[cell]
+    return into[:count], out_of[:count], flux[:count]
+
+
+@njit(cache=True)
+def _downwind(into: Array, out_of: Array, flux: Array, scale: Array, rhs: Array) -> Array:
+    x = rhs * scale
+    for k in range(len(flux)):
+        x[into[k]] += scale[into[k]] * flux[k] * x[out_of[k]]
+    return x
+
+
+@njit(cache=True)
+def _upwind(into: Array, out_of: Array, flux: Array, scale: Array, rhs: Array) -> Array:
+    x = rhs * scale
+    for k in range(len(flux) - 1, -1, -1):
+        x[out_of[k]] += scale[out_of[k]] * flux[k] * x[into[k]]
+    return x
 
 
 @njit(cache=True)

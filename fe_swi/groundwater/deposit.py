@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numba import njit
 
 from fe_swi.fem import neighbourhood
 from fe_swi.fem.grid import Grid
@@ -56,20 +57,13 @@ class Depositor:
 
     def linearise_nodes(self, d_log_capacity: Variation) -> Variation:
         """Rows of the relative change in each node's capacity, and the shift of its centre."""
-        nodes, centres = self._nodes, self._node_centres
+        nodes, places, axes = self._nodes, self._places, (0,) * self._grid.dim
         moments = dot(np.column_stack([np.ones(self._grid.cells), self._centres])).T
-
-        def tangent(x: Array) -> Array:
-            rows = nodes.mean(x)
-            rows[:, 1:] -= rows[:, :1] * centres
-            return rows
-
-        def adjoint(y: Array) -> Array:
-            rows = y.copy()
-            rows[:, 0] -= np.einsum("na,na->n", y[:, 1:], centres)
-            return nodes.share(rows)
-
-        return Operator(tangent, adjoint)(moments(d_log_capacity))  # type: ignore[no-any-return]
+        about_centres = Operator(
+            lambda x: _recentre(nodes.mean(x), places, axes),
+            lambda y: nodes.share(_recentre_transposed(y, places, axes)),
+        )
+        return about_centres(moments(d_log_capacity))  # type: ignore[no-any-return]
 
     def deposit(self, paths: Paths, concentration: Array, inlet_volume: Array, inlet_concentration: Array) -> Deposit:
         """Deposit the particles that started in cells, at their `concentration`, and those from the inlets."""
@@ -105,3 +99,24 @@ class Depositor:
             return part(np.s_[:, 0], received.shape)(d_received), self._evaluate(d_received)
 
         return Deposit(received[:, 0], self._evaluate(received), linearise)
+
+
+@njit(cache=True)
+def _recentre(rows: Array, centres: Array, axes: tuple[int, ...]) -> Array:
+    """Rows of an amount and its moments about the origin → the same about each row's centre, in place."""
+    for n in range(len(rows)):
+        for a in range(len(axes)):
+            rows[n, 1 + a] -= rows[n, 0] * centres[n, a]
+    return rows
+
+
+@njit(cache=True)
+def _recentre_transposed(rows: Array, centres: Array, axes: tuple[int, ...]) -> Array:
+    result = np.empty(rows.shape)
+    for n in range(len(rows)):
+        amount = rows[n, 0]
+        for a in range(len(axes)):
+            amount -= rows[n, 1 + a] * centres[n, a]
+            result[n, 1 + a] = rows[n, 1 + a]
+        result[n, 0] = amount
+    return result
