@@ -76,6 +76,8 @@ class Groundwater:
         self._scheme_type = Paper if self._paper else Conservative
         self.law = (LinearDensity if self._paper else IdealMixing)(aquifer.contrast)
         self.drivers = Drivers(aquifer, self.law, boundaries, wells)
+        #: For the steady state of a `Trajectory`: see `steady.settle`. Only difference quotients need one.
+        self.steady_aim: float | None = None
         self._coupling = timeline.coupling_step(aquifer)
         if duration is None or step is None:
             self.times, self.reported = np.zeros(1), np.zeros(1, dtype=int)

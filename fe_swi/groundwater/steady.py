@@ -11,6 +11,8 @@ from fe_swi.groundwater.stepper import Stepper
 
 #: The state is steady when, at its present pace, its rms concentration would move this much in one renewal time.
 TOLERANCE = 1e-4
+#: What difference quotients need. Otherwise they differentiate the way to the steady state too.
+EXACT = 1e-10
 _DEPTH, _BURST, _MOST_STEPS = 20, 4, 40_000
 
 
@@ -43,8 +45,13 @@ def steady_step(stepper: Stepper, coupling: float) -> float:
     return float(min(coupling, volume / through if through else math.inf, renewal_time(stepper) / 20))
 
 
-def settle(stepper: Stepper, concentration: Array, step: float, tolerance: float) -> tuple[Array, int]:
-    """Returns the steady concentration, and the number of steps taken."""
+def settle(
+    stepper: Stepper, concentration: Array, step: float, tolerance: float, aim: float | None = None
+) -> tuple[Array, int]:
+    """Returns the steady concentration, and the number of steps taken.
+
+    With an `aim` below the tolerance, it goes on towards that for as long as it gains.
+    """
     comm, volumes = stepper.aquifer.grid.comm, stepper.aquifer.pore_volumes
     weight = np.sqrt(volumes / total(comm, volumes.sum()))
     pace = renewal_time(stepper) / (_BURST * step)
@@ -57,7 +64,7 @@ def settle(stepper: Stepper, concentration: Array, step: float, tolerance: float
             image = stepper.step(image, (0.0, step)).concentration
         residual = weight * (image - concentration)
         drift = pace * math.sqrt(total(comm, residual @ residual))
-        if drift < tolerance:
+        if drift < (aim or tolerance):
             return image, count
         if drift < 0.9 * best:
             best, best_at = drift, count

@@ -63,7 +63,7 @@ class Trajectory:
         concentration = model.concentration(salinity)
         self._by_initial = 1 / model.law.salinity_slope(concentration)
         if model.steady:
-            settled = steady.settle(self._stepper, concentration, model.steady_step, 1e-6)
+            settled = steady.settle(self._stepper, concentration, model.steady_step, 1e-6, model.steady_aim)
             concentration = settled[0]
         self._states = {0: concentration}
         found: dict[int, Array] = {}

@@ -9,6 +9,7 @@ from fe_swi.errors import InputError
 from fe_swi.fem.checks import dot_test, taylor_test
 from fe_swi.fem.operators import Array
 from fe_swi.fem.variation import Tracked, Variation, jacobian, joined
+from fe_swi.groundwater import steady
 from fe_swi.inversion.priors import white_noise
 from fe_swi.inversion.problem import Options
 from fe_swi.study.coupled import CoupledModel, readings
@@ -26,6 +27,8 @@ type _Test = tuple[str, Callable[[Tracked], Tracked], Array, Array, bool]
 
 def derivative_tests(site: Site) -> dict[str, dict[str, float]]:
     results = {}
+    if site.groundwater:
+        site.groundwater.steady_aim = steady.EXACT
     for name, function, point, direction, replicated in _tests(site):
         source = Tracked(point, Variation())
         operator, comm = jacobian(source, function(source)), site.comm

@@ -12,6 +12,7 @@ from fe_swi.groundwater.boundaries import Inflow, Recharge, Water, Well
 from fe_swi.groundwater.model import Groundwater
 from fe_swi.groundwater.piezometers import Piezometers
 from fe_swi.groundwater.series import Series
+from fe_swi.groundwater.steady import EXACT
 from fe_swi.groundwater.sweeps import Trajectory, bytes_per_step
 from fe_swi.mesh.layered import Stratum, layered_mesh
 
@@ -94,6 +95,17 @@ def verify(model, names, snapshots=SNAPSHOTS, step=1e-3):
         assert dot_gap(model, trajectory, name, directions[name]) < 1e-10, name
 
 
+def differences(model, names, snapshots, h):
+    point, directions = point_and_directions(model, names)
+    trajectory, comm = run(model, point, snapshots), model.grid.comm
+    for name in names:
+        tangent = np.concatenate(trajectory.tangent({name: directions[name]}))
+        above, below = (run(model, point | {name: point[name] + x * directions[name]}, snapshots) for x in (h, -h))
+        error = (np.concatenate(above.values) - np.concatenate(below.values)) / (2 * h) - tangent
+        assert largest(comm, np.abs(error)) < 1e-5 * largest(comm, np.abs(tangent)), name
+        assert dot_gap(model, trajectory, name, directions[name]) < 1e-10, name
+
+
 @pytest.mark.parametrize("dispersivity", [(0.0, 0.0), (0.5, 0.05)])
 @pytest.mark.parametrize(("dim", "cells"), MESHES)
 def test_initial_salinity_and_permeability(dim, cells, dispersivity):
@@ -129,23 +141,15 @@ def test_anisotropy_porosity_and_dispersivity(dim, cells, dispersivity):
 
 def test_steady_state():
     model = coast(2, "hexahedra", steady=True)
-    verify(model, ["inflow", *GROUND], [("salinity", 0), ("head", 0), (piezometers(model), 0)], step=0.2)
+    model.steady_aim, snapshots = EXACT, [("salinity", 0), ("head", 0), (piezometers(model), 0)]
+    verify(model, ["inflow", "permeability"], snapshots, step=0.02)
+    differences(model, GROUND[1:], snapshots, 1e-4)
 
 
 @pytest.mark.parametrize(("dim", "cells"), MESHES[1:3])
 def test_the_ground_by_central_differences(dim, cells):
     """The deposit's weights and the volume correction are a small part of these derivatives."""
-    model = coast(dim, cells)
-    point, directions = point_and_directions(model, GROUND)
-    snapshots = [("salinity", 10 * DAY)]
-    trajectory = run(model, point, snapshots)
-    for name in GROUND:
-        (tangent,) = trajectory.tangent({name: directions[name]})
-        above, below = (
-            run(model, point | {name: point[name] + h * directions[name]}, snapshots) for h in (1e-6, -1e-6)
-        )
-        error = (above.values[0] - below.values[0]) / 2e-6 - tangent
-        assert largest(model.grid.comm, np.abs(error)) < 1e-5 * largest(model.grid.comm, np.abs(tangent)), name
+    differences(coast(dim, cells), GROUND, [("salinity", 10 * DAY)], 1e-6)
 
 
 @pytest.mark.parametrize("transport", ["conservative", "paper"])
