@@ -15,6 +15,7 @@ from mpi4py import MPI
 from fe_swi.errors import InputError
 from fe_swi.io.case import load_case
 from fe_swi.io.case.onward import Past
+from fe_swi.io.checkpoint import saved_defaults
 from fe_swi.io.output import CHECKPOINT, atomic, claim_file, claim_folder, is_spent, on_first_rank, put_in_place
 from fe_swi.io.results import Result
 from fe_swi.petrophysics import Archie, Petrophysics
@@ -67,7 +68,8 @@ def invert(
     from fe_swi.study import inverting
 
     with session() as run:
-        site = Site(load_case(case, settings, purpose="invert"), rock=rock)
+        defaults = saved_defaults(out, MPI.COMM_WORLD) if resume else None
+        site = Site(load_case(case, settings, purpose="invert", defaults=defaults), rock=rock)
         inverting.require_method(site, method)
         with claim_folder(out, inputs=site.case.inputs, overwrite=overwrite, resume=resume, comm=site.comm) as claim:
             recorder, checkpoint = inverting.invert(site, claim, method, resume, run)

@@ -2,14 +2,16 @@
 
 import inspect
 import shutil
+import tomllib
 from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
 import pytest
-from twins import DAY
+from twins import DAY, other_defaults
 
 import fe_swi
+from fe_swi.io import checkpoint
 from fe_swi.study import unknowns
 
 STORED = Path(__file__).parent / "stored"
@@ -55,10 +57,17 @@ def test_a_result_of_format_1_opens_and_can_be_continued(stored, no_report):
     assert "upper" in onward.summary["wells"].popitem()[1]
 
 
-def test_a_checkpoint_of_format_1_is_resumed(stored, no_report, caplog):
+@pytest.mark.parametrize("version", range(1, checkpoint.FORMAT + 1))
+def test_a_checkpoint_of_each_format_is_resumed_with_its_defaults(stored, no_report, caplog, version):
+    """Each was saved after one iteration on stored/case.toml, by the method wells. Never write them again."""
+    if version > 1:
+        shutil.copy(STORED / f"checkpoint-{version}.npz", stored / "unfinished" / "checkpoint.npz")
     caplog.set_level("INFO", "fe_swi")
-    result = fe_swi.invert(STORED / "case.toml", stored / "unfinished", method="wells", resume=True)
+    with other_defaults({"inversion.estimate": ("pumping",), "fluid.sea_density": 1030.0, "well.salinity": None}):
+        result = fe_swi.invert(STORED / "case.toml", stored / "unfinished", method="wells", resume=True)
     assert "resuming after iteration 1" in caplog.text
+    used = tomllib.loads((result.folder / "fe-swi-store" / "case.toml").read_text())
+    assert used["inversion"]["estimate"] == ["initial"] and used["fluid"] == {"sea_density": 1025}
     np.testing.assert_allclose(result.fits["samples"].predicted, [0.6, 0.1], atol=0.01)
 
 

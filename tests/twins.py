@@ -1,7 +1,7 @@
 """Small twin experiments: a known wedge makes noisy data, and an inversion starts from a shorter wedge."""
 
 import csv
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from itertools import count, product
 from pathlib import Path
 from unittest import mock
@@ -189,6 +189,21 @@ def interrupted_after(saves):
             raise KeyboardInterrupt
 
     with mock.patch.object(Checkpoint, "save", save_and_stop), pytest.raises(KeyboardInterrupt):
+        yield
+
+
+@contextmanager
+def other_defaults(changes):
+    """In this block, keys such as "fluid.gravity" have other defaults, as in another release."""
+    from fe_swi.io.case.parts import keys
+    from fe_swi.io.case.schema import Case
+    from fe_swi.io.case.tabulated import Schedule
+
+    with ExitStack() as stack:
+        for key, default in changes.items():
+            table, name = key.split(".")
+            part = Schedule if table == "schedule" else keys(Case)[table].metadata["kind"].part
+            stack.enter_context(mock.patch.object(keys(part)[name], "default", default))
         yield
 
 

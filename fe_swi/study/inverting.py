@@ -55,7 +55,7 @@ def require_method(site: Site, method: str) -> None:
 
 def invert(site: Site, claim: Claim, method: str, resume: bool, run: Session) -> tuple[Recorder, Checkpoint]:
     """The checkpoint is to be removed once the result is finished."""
-    checkpoint = Checkpoint(claim.folder, site.domain, f"{site.case.fingerprint} {method}")
+    checkpoint = Checkpoint(claim.folder, site.domain, f"{site.case.fingerprint} {method}", site.case.defaults)
     journal, options = _journal(checkpoint, resume, run), site.options
     require_same_rock(site, journal, claim.folder)
     recorder = Recorder(site, claim, "invert")

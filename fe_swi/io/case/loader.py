@@ -10,20 +10,22 @@ from typing import Any
 
 from fe_swi.errors import InputError
 from fe_swi.io.case.data import settle_data
+from fe_swi.io.case.defaults import defaults_with, state_earlier_defaults
 from fe_swi.io.case.entries import Entry, to_entry
 from fe_swi.io.case.files import Files, locate, short
 from fe_swi.io.case.flow import settle_flow
 from fe_swi.io.case.geometry import settle_geometry
 from fe_swi.io.case.merging import Setting, extend, parse_settings, read_tables, refuse_cycle, refuse_long
 from fe_swi.io.case.onward import Past, Plan
-from fe_swi.io.case.parts import Context, Part, keys, read_part
+from fe_swi.io.case.parts import Context, Defaults, Part, keys, read_part
 from fe_swi.io.case.schema import Case, Fluid, Purpose, Time
 from fe_swi.io.text import read_bytes
 from fe_swi.io.timing import Calendar
 
 log = logging.getLogger("fe_swi")
 
-_DEFAULT_ERROR = 0.03
+#: The tables of a case that `[initial]` names on which its salinity does not depend.
+_NOT_INITIAL = ("ert", "samples", "heads", "inversion", "forecast")
 _PROBLEMS_LISTED = 100
 _CASE_LINE = re.compile(rf"^[ \t]*(?:\[\[?(?:{'|'.join(keys(Case))})\]|extends *=)", re.MULTILINE)
 
@@ -34,16 +36,18 @@ def load_case(
     *,
     purpose: Purpose = "check",
     past: Past | None = None,
+    defaults: Defaults | None = None,
 ) -> Case:
     """Reads a case file and all that it names. An ERT file alone gives a case with only that survey.
 
     `settings` override the file: "KEY=VALUE" texts, or a mapping of dotted keys. `purpose` decides what the case must
     hold. "noise" is a simulation with noise; "mesh" reads no data; neither "mesh" nor "forecast" reads `[initial]`.
-    `past` is the run that a forecast goes on from. An InputError lists every problem that was found.
+    `past` is the run that a forecast goes on from, and `defaults` are those with which a resumed inversion began.
+    An InputError lists every problem that was found.
     """
     problems: list[str] = []
     notices: list[str] = []
-    loader = _Loader(purpose, parse_settings(settings, problems), problems, notices, past=past)
+    loader = _Loader(purpose, parse_settings(settings, problems), problems, notices, defaults_with(defaults), past=past)
     try:
         file = locate(to_entry(path, "", Path.cwd()))
         if _is_case_file(file):
@@ -72,6 +76,7 @@ class _Loader:
     settings: list[Setting]
     problems: list[str]
     notices: list[str]
+    defaults: Defaults
     chain: tuple[Path, ...] = ()
     files: Files = field(default_factory=Files)
     past: Past | None = None
@@ -82,7 +87,8 @@ class _Loader:
                 setting.apply(tables)
             except InputError as error:
                 self.problems.extend(error.problems)
-        context = Context(self.files, lambda entry: self._load_initial(entry, path), self._is_section(tables))
+        context = Context(self.files, lambda entry: self._load_initial(entry, path), self.defaults)
+        context.section = self._is_section(tables)
         context.problems, context.notices = self.problems, self.notices
         plan = Plan(tables, path, [each.source for each in self.settings], self.past) if self.past else None
         if plan:
@@ -101,7 +107,9 @@ class _Loader:
         if uses_data:
             case = settle_data(case, self.purpose, context)
         self.notices.extend(self.files.unread())
-        return replace(case, path=path, inputs=tuple(self.files.paths), document=tables.plain())
+        if not self.problems:
+            state_earlier_defaults(tables, context, _NOT_INITIAL if self.chain else ())
+        return replace(case, path=path, inputs=tuple(self.files.paths), document=tables.plain(), defaults=self.defaults)
 
     def _is_section(self, tables: Entry) -> bool:
         """This decides how many keys are read, so it is found first. Faults are reported when the mesh is read."""
@@ -119,7 +127,7 @@ class _Loader:
         if self.purpose in ("mesh", "forecast"):
             return None
         settings = [setting for setting in self.settings if setting.names[0] in ("mesh", "numerics")]
-        loader = _Loader("simulate", settings, self.problems, self.notices, (*self.chain, parent))
+        loader = _Loader("simulate", settings, self.problems, self.notices, self.defaults, (*self.chain, parent))
         if isinstance(entry.value, dict):
             refuse_long(loader.chain)
             tables = extend(entry, loader.files)
@@ -136,7 +144,7 @@ class _Loader:
 
 def _read_ahead(tables: Entry, table: str, part: type[Part], names: Sequence[str], context: Context) -> Any:
     """Keys that decide how others are read. A faulty one gives its default here, and is reported in its turn."""
-    values = {name: keys(part)[name].default for name in names}
+    values = {name: context.defaults[table][name] for name in names}
     for name in names:
         if entry := tables.get(table, name):
             with suppress(InputError):
@@ -159,9 +167,9 @@ def _survey_alone(path: Path, loader: _Loader) -> Entry:
     electrodes = locate(to_entry(given["electrodes"].value, "", Path.cwd())) if "electrodes" in given else None
     readings = loader.files.readings(path, electrodes)
     if readings.error is None and readings.relative_error is None and not any("error" in name for name in given):
-        survey["relative_error"] = _DEFAULT_ERROR
+        survey["relative_error"] = assumed = loader.defaults["survey_alone"]["relative_error"]
         loader.notices.append(
-            f"{short(path)} holds no errors, so {100 * _DEFAULT_ERROR:g} % is assumed. "
+            f"{short(path)} holds no errors, so {100 * assumed:g} % is assumed. "
             "To choose, use --set ert.1.relative_error=VALUE."
         )
     return to_entry({"title": path.name, "ert": [survey]}, str(short(path)), path.parent)

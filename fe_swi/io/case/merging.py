@@ -3,7 +3,7 @@
 import logging
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -77,6 +77,13 @@ def refuse_cycle(path: Path, chain: Sequence[Path]) -> None:
 def refuse_long(chain: Sequence[Path]) -> None:
     if len(chain) > MAX_EXTENDS_DEPTH:
         raise InputError(f"the chain of cases is longer than the limit of {MAX_EXTENDS_DEPTH}. Merge some of them.")
+
+
+def has_rival(table: str, key: str, given: Collection[str]) -> bool:
+    """Whether one of the keys that a table gives excludes this one."""
+    groups = _RIVALS.get(table, ())
+    rivals = {each for group in groups if key not in group for each in group}
+    return any(key in group for group in groups) and not rivals.isdisjoint(given)
 
 
 def _overwrite(name: str, table: Entry, new: Mapping[str, Entry]) -> None:

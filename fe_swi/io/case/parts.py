@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import MISSING, Field, dataclass, field, fields
+from dataclasses import MISSING, Field, dataclass, field, fields, replace
 from typing import Any
 
 from fe_swi.errors import InputError
@@ -11,6 +11,9 @@ from fe_swi.io.case.files import Files
 from fe_swi.io.observations import WaterChemistry
 from fe_swi.io.text import suggestion
 from fe_swi.io.timing import Calendar
+
+#: By table and key.
+type Defaults = Mapping[str, Mapping[str, Any]]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -38,6 +41,7 @@ class Context:
     files: Files
     #: Loads the case that `[initial]` names.
     load_nested: Callable[[Entry], Any]
+    defaults: Defaults
     section: bool = False
     calendar: Calendar = field(default_factory=Calendar)
     #: The salt by mass of fresh water and of sea water.
@@ -93,11 +97,27 @@ def keys(part: type[Part]) -> dict[str, Field[Any]]:
     return {each.metadata["name"] or each.name: each for each in fields(part) if "kind" in each.metadata}
 
 
+def table_name(part: type[Part]) -> str:
+    """The name under which checkpoints store this table's defaults."""
+    return part.__name__.lower()
+
+
+def _defaults(part: type[Part], defaults: Defaults) -> dict[str, Any]:
+    """By the names of the fields."""
+    own = defaults.get(table_name(part), {})
+    values = {each.name: own[name] for name, each in keys(part).items() if name in own}
+    for each in fields(part):
+        if isinstance(each.default, Part):
+            values[each.name] = replace(each.default, **_defaults(type(each.default), defaults))
+    return values
+
+
 def read_part[P: Part](part: type[P], entry: Entry, label: str, context: Context) -> P:
     """Reads every key, and leaves the problems in the context. A faulty key gets its default, or None."""
     declared = keys(part)
     place = f"{entry.source}, {label}" if label else entry.source
     values: dict[str, Any] = {each.name: None for each in fields(part) if each.default is each.default_factory}
+    values |= _defaults(part, context.defaults)
     places = {}
     for name, item in entry.value.items():
         if name in declared:

@@ -32,7 +32,7 @@ from fe_swi.io.case.kinds import (
     Text,
     Vector,
 )
-from fe_swi.io.case.parts import Part, Table, Tables, key
+from fe_swi.io.case.parts import Defaults, Part, Table, Tables, key
 from fe_swi.io.case.tabulated import COORDINATE, Field, PointField, Surface, TimeSeries
 from fe_swi.io.observations import PointData, WaterChemistry
 from fe_swi.resistivity.ground import Ground
@@ -301,6 +301,8 @@ class Case(Part):
     inputs: tuple[Path, ...] = field(default=(), repr=False)
     #: The merged tables, as they were written.
     document: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    #: What the keys that were not given took.
+    defaults: Defaults = field(default_factory=dict, repr=False)
     #: The case as it was read, once its surveys have been placed on the mesh.
     unplaced: "Case | None" = field(default=None, repr=False)
 
@@ -319,4 +321,4 @@ class Case(Part):
     @cached_property
     def fingerprint(self) -> str:
         """A hash of all values and data, whatever files they came from and however they were laid out there."""
-        return fingerprint(self.unplaced or self)
+        return fingerprint(self.unplaced or self, self.defaults)

@@ -41,7 +41,7 @@ class _Column(_Source):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class _TimeColumn(_Column):
+class Schedule(_Column):
     interpolation: str = key(Choice("step linear"), "step")
 
 
@@ -127,7 +127,7 @@ class TimeSeries(Kind):
             return self._written(entry, label, context)
         if not isinstance(entry.value, dict):
             return Series.constant(self.number.read(entry, label, context))
-        source = _read_source(_TimeColumn, entry, label, context)
+        source = _read_source(Schedule, entry, label, context)
         whole = context.files.table(source.file)
         if time_column(whole, context.calendar) is None:
             raise InputError(f"{whole.source}: there is no column 'time', nor one of dates. {whole.listing()}")
