@@ -20,7 +20,17 @@ STORE = "fe-swi-store"
 XDMF = "fields.xdmf"
 CHECKPOINT = "checkpoint.npz"
 REPORT = "report.html"
-FIGURES = ("salinity", "salinity-3d", "convergence", "fit", "uncertainty", "resistivity", "pseudosections", "forecast")
+FIGURES = (
+    "salinity",
+    "salinity-3d",
+    "convergence",
+    "fit",
+    "uncertainty",
+    "resistivity",
+    "pseudosections",
+    "forecast",
+    "ground",
+)
 
 _OWN_FILES = {SUMMARY, STORE, XDMF, CHECKPOINT, REPORT, *(f"{name}.png" for name in FIGURES)}
 _PREDICTED_TABLE = re.compile(r"(ert-\d+|samples|heads)\.csv")

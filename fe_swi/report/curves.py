@@ -1,4 +1,4 @@
-"""Graphs: wells through time, the fit to the data, and convergence."""
+"""Graphs: wells through time, and convergence."""
 
 import itertools
 from collections.abc import Mapping
@@ -8,15 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from fe_swi.fem.operators import Array
-from fe_swi.io.store import DOWN_WEIGHTED, Fit
 from fe_swi.report.quantities import elapsed, time_unit
-from fe_swi.report.sheet import BLUE, FAINT, INK, RED, Sheet, log_ticks, short
+from fe_swi.report.sheet import BLUE, INK, RED, Sheet, log_ticks, short
 from fe_swi.report.site import Site
 
 _WELLS_DRAWN = 8
-_ROWS_OF_FITS = 6
-_MEASURES = {"ert": "resistance (Ω)", "samples": "salinity", "heads": "head (m)"}
 _RESIDUALS = {"primal": "primal", "dual": "dual", "conductivity_gap": "‖σ − p(ω)‖"}
 
 
@@ -82,68 +78,6 @@ def forecast(site: Site) -> Sheet:
 
 def _history(axes: Axes, well: dict[str, Any], name: str, unit: float) -> list[Any]:
     return axes.plot(np.divide(well["times"], unit), well[name], "-" if len(well[name]) > 1 else "o", linewidth=1.8)
-
-
-def residuals(fit: Fit) -> Array:
-    """Predicted less measured, in units of the error where that is known."""
-    assert fit.observed is not None
-    difference = fit.predicted - fit.observed
-    return difference if fit.errors is None else difference / np.where(fit.errors > 0, fit.errors, np.inf)
-
-
-def down_weighted(fit: Fit) -> Array:
-    return np.zeros(len(fit.predicted), bool) if fit.weights is None else fit.weights < DOWN_WEIGHTED
-
-
-def fits(site: Site) -> Sheet:
-    """Predicted against measured, and each residual. Many data sets are joined by their kind."""
-    rows: dict[str, list[Fit]] = {}
-    for name, fit in site.measured.items():
-        rows.setdefault(name if len(site.measured) <= _ROWS_OF_FITS else fit.kind, []).append(fit)
-    caption = "Predicted against measured data, and the residuals. About 95 % of a good fit lie in the grey band."
-    sheet = Sheet(f"Fit to the data: {site.title}", caption, 3, 2.5, [2.1] * len(rows), gap=(0.85, 0.9))
-    for row, (name, sets) in enumerate(rows.items()):
-        observed = np.concatenate([fit.observed for fit in sets if fit.observed is not None])
-        predicted = np.concatenate([fit.predicted for fit in sets])
-        misses = np.concatenate([residuals(fit) for fit in sets])
-        marked = np.concatenate([down_weighted(fit) for fit in sets])
-        _cross_plot(sheet.panel(row, 0), name, sets[0].kind, observed, predicted, marked)
-        axes = sheet.panel(row, 1, 2)
-        _dots(axes, np.arange(1, len(misses) + 1), misses, marked)
-        axes.axhline(0, color=FAINT, linewidth=0.6)
-        axes.set(xlabel="Row", ylabel="Predicted − measured", title="Residuals")
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-        if all(fit.errors is not None for fit in sets):
-            axes.axhspan(-2, 2, color=FAINT, alpha=0.18, linewidth=0, zorder=0)
-            if np.abs(misses).max() > 12:  # a few outliers would flatten the rest
-                axes.set_yscale("symlog", linthresh=1, linscale=0.4)
-                axes.yaxis.set_major_formatter("{x:g}")
-            note = f"; {marked.sum()} down-weighted (×)" if marked.any() else ""
-            axes.set(ylabel="Residual / error", title=f"Residuals: χ² = {np.mean(misses**2):.3g}{note}")
-    return sheet
-
-
-def _cross_plot(axes: Axes, name: str, kind: str, observed: Array, predicted: Array, marked: Array) -> None:
-    title = short(name)
-    shown = np.ones(len(observed), bool)
-    if kind == "ert" and (observed * predicted > 0).any():
-        shown = observed * predicted > 0
-        title += "" if shown.all() else f"; {(~shown).sum()} zero or of opposite sign"
-        observed, predicted = np.abs(observed), np.abs(predicted)
-        axes.set(xscale="log", yscale="log")
-    _dots(axes, observed[shown], predicted[shown], marked[shown])
-    limits = min(axes.get_xlim()[0], axes.get_ylim()[0]), max(axes.get_xlim()[1], axes.get_ylim()[1])
-    axes.plot(limits, limits, color=FAINT, linewidth=0.8, zorder=0)
-    measure = f"|{_MEASURES[kind].replace(' (', '| (')}" if axes.get_xscale() == "log" else _MEASURES[kind]
-    axes.set(xlim=limits, ylim=limits, title=title, xlabel=f"Measured {measure}", ylabel="Predicted")
-    if axes.get_xscale() == "log":
-        log_ticks(axes.xaxis)
-        log_ticks(axes.yaxis)
-
-
-def _dots(axes: Axes, x: Array, y: Array, marked: Array) -> None:
-    axes.plot(x[~marked], y[~marked], "o", color=BLUE, markersize=4.5 if len(x) < 200 else 2, alpha=0.75, mew=0)
-    axes.plot(x[marked], y[marked], "x", color=RED, markersize=5)
 
 
 def convergence(site: Site) -> Sheet:

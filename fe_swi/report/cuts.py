@@ -12,17 +12,24 @@ from fe_swi.report.site import Site, middles
 
 _DOTS_PER_INCH = 120
 _NAMED_WELLS = 8
+_ROOM_FOR_NAMES = 3.0  # inches
 
 
 class Cut:
-    """The plane on which coordinate number `normal` equals `at`, sampled for a panel `width` inches wide."""
+    """The plane on which coordinate number `normal` equals `at`, sampled for a panel `width` inches wide.
 
-    def __init__(self, site: Site, normal: int, at: float, width: float) -> None:
+    Unless its `height` is given, it is about true to scale, and at least `lowest` inches high.
+    """
+
+    def __init__(
+        self, site: Site, normal: int, at: float, width: float, height: float | None = None, lowest: float = 1.1
+    ) -> None:
         self.site, self.normal, self.at = site, normal, at
+        self._width = width
         self._axes = [axis for axis in range(3) if axis != normal]
         across, up = (site.high - site.low)[self._axes]
         true_height = width * up / across
-        self.height = float(np.clip(true_height, max(1.1, 0.22 * width), min(0.85 * width, 4.0)))
+        self.height = height or float(np.clip(true_height, max(lowest, 0.22 * width), min(0.85 * width, 4.0)))
         self._stretch = self.height / true_height
         grid = [np.array([at])] * 3
         for axis, inches in zip(self._axes, (width, self.height), strict=True):
@@ -60,7 +67,7 @@ class Cut:
         self._mark(axes)
 
     def trace(self, axes: Axes) -> None:
-        """Shows on a plan where this section runs."""
+        """Shows on a plan where this section runs, or on a section where this plan lies."""
         (axes.axvline if self.normal == 0 else axes.axhline)(self.at, color="#7b8794", linewidth=0.8, dashes=(5, 4))
 
     def _mark(self, axes: Axes) -> None:
@@ -71,7 +78,7 @@ class Cut:
         for name, (x, y, bottom, top) in site.screens.items():
             if self.normal == 2:
                 axes.plot(x, y, "o", color=RED, markeredgecolor="white", markersize=7, clip_on=False, zorder=5)
-                if len(site.screens) <= _NAMED_WELLS:
+                if len(site.screens) <= _NAMED_WELLS and self._width >= _ROOM_FOR_NAMES:
                     self._name_well(axes, name, np.array([x, y]))
             elif self._near(np.array([[x, y, top]]))[0]:
                 along = [(x, y)[self._axes[0]]] * 2
@@ -95,9 +102,7 @@ def salinity_cuts(site: Site, width: float) -> list[Cut]:
     """A section up the salinity's gradient through a well or the data, and the plan on which salinity varies most."""
     if site.section:
         return [Cut(site, 1, 0.0, width)]
-    voxels = site.voxels
-    salinity = np.ma.array(site.values("salinity")[voxels.cell], mask=voxels.cell < 0)
-    normal = 0 if salinity.mean(axis=(0, 2)).std() > 1.5 * salinity.mean(axis=(1, 2)).std() + 1e-6 else 1
+    voxels, salinity, normal = site.voxels, _salinity(site), section_normal(site)
     data = np.concatenate([site.electrodes, site.samples])[:, normal]
     wells = [site.screens[name][normal] for name in (*site.histories, *site.screens) if name in site.screens]
     at = (site.low[normal] + site.high[normal]) / 2
@@ -110,6 +115,18 @@ def salinity_cuts(site: Site, width: float) -> list[Cut]:
     return [Cut(site, normal, at, width), Cut(site, 2, float(voxels.centres[2][spread.argmax()]), width)]
 
 
+def section_normal(site: Site) -> int:
+    """The axis across a section that runs up the salinity's gradient, or along x."""
+    if not site.ends("salinity"):
+        return 1
+    salinity = _salinity(site)
+    return 0 if salinity.mean(axis=(0, 2)).std() > 1.5 * salinity.mean(axis=(1, 2)).std() + 1e-6 else 1
+
+
+def _salinity(site: Site) -> np.ma.MaskedArray:
+    return np.ma.array(site.values("salinity")[site.voxels.cell], mask=site.voxels.cell < 0)
+
+
 def key(site: Site) -> str:
     """The sentence of a caption that explains the marks."""
     marks = {
@@ -119,4 +136,5 @@ def key(site: Site) -> str:
         "grey lines part the layers": len(site.store.layers) > 1,
     }
     present = ", ".join(text for text, shown in marks.items() if shown)
-    return f" {present.capitalize()}." if present else ""
+    some = " Only the data that were fitted are marked." * (len(site.marked) < len(site.result.fits))
+    return (f" {present.capitalize()}." if present else "") + some

@@ -20,6 +20,10 @@ class Quantity:
     low: float | None = None
     high: float | None = None
     log: bool = False
+    #: The scale reaches at least this high, so that noise stays pale.
+    reach: float | None = None
+    #: A factor: its logarithmic scale reaches equally far to both sides of 1.
+    centred: bool = False
 
     @property
     def label(self) -> str:
@@ -31,6 +35,9 @@ class Quantity:
         values = values[values > 0] if self.log else values
         least, most = np.percentile(values, [trim, 100 - trim]) if values.size else (1.0, 1.0)
         low, high = least if self.low is None else self.low, most if self.high is None else self.high
+        high = high if self.reach is None else max(high, self.reach)
+        if self.centred:
+            return LogNorm(min(low, 1 / high), max(high, 1 / low))
         if self.log:
             widening = max(1.0, np.sqrt(1.5 * low / high))
             return LogNorm(low / widening, high * widening)
@@ -41,8 +48,17 @@ def _salinity(name: str) -> Quantity:
     return Quantity(name, "0 fresh, 1 sea", colormaps["YlGnBu"], 0, 1)
 
 
+def _part(colours: str, first: float, last: float) -> Colormap:
+    """A colour map without its darkest ends, on which marks would be lost."""
+    return ListedColormap(colormaps[colours](np.linspace(first, last, 256)))
+
+
+def _factor(name: str, unit: str, colours: str, reach: float) -> Quantity:
+    return Quantity(name, unit, _part(colours, 0.08, 0.92), log=True, reach=reach, centred=True)
+
+
 # Strong throughout, so that a pale colour can only mean poor coverage.
-_RAINBOW = ListedColormap(colormaps["turbo"](np.linspace(0.07, 0.94, 256)))
+_RAINBOW = _part("turbo", 0.07, 0.94)
 
 QUANTITIES = {
     "salinity": _salinity("Salinity"),
@@ -54,8 +70,10 @@ QUANTITIES = {
     "head": Quantity("Fresh-water head", "m", colormaps["viridis"]),
     "ert_conductivity": Quantity("Conductivity from ERT", "S/m", _RAINBOW.reversed(), log=True),
     "coverage": Quantity("Coverage", "relative", colormaps["cividis"], log=True),
-    "log_permeability_sd": Quantity("Deviation of permeability", "natural logarithm", colormaps["magma_r"], 0),
-    "permeability_factor": Quantity("Permeability", "over the case's", colormaps["PuOr_r"], log=True),
+    "permeability_factor": _factor("Permeability", "over the case's", "PuOr_r", 2.0),
+    "log_permeability_sd": Quantity("Deviation of permeability", "natural log", _part("BuPu", 0, 0.8), 0, reach=0.1),
+    "conductivity_factor": _factor("Conductivity factor", "on Archie's law", "BrBG", 1.5),
+    "clay_conductivity": Quantity("Clay's conductivity", "S/m", colormaps["YlOrBr"], 0, reach=0.02),
 }
 
 

@@ -9,10 +9,10 @@ from matplotlib.colors import Normalize
 
 from fe_swi.fem.operators import Array
 from fe_swi.io.store import Fit
-from fe_swi.report.curves import down_weighted, residuals
 from fe_swi.report.cuts import Cut, key
+from fe_swi.report.fit import down_weighted, residuals
 from fe_swi.report.quantities import QUANTITIES, Quantity
-from fe_swi.report.sheet import INK, Sheet, short
+from fe_swi.report.sheet import HELD_OUT, INK, Sheet, short
 from fe_swi.report.site import Site
 from fe_swi.resistivity.survey import Survey
 
@@ -33,6 +33,7 @@ class Line:
     rows: Array
     #: The horizontal axis along which the line mostly runs.
     axis: int
+    held_out: bool
 
 
 def model(site: Site) -> Sheet:
@@ -79,7 +80,8 @@ def _slices(site: Site, width: float) -> list[list[Cut]]:
     filled = (site.voxels.cell >= 0).mean(axis=(0, 1))
     top = site.voxels.edges[2][1:][filled >= 0.5 * filled.max()].max()
     plans = [Cut(site, 2, top - share * (top - site.low[2]), width) for share in (0.06, 0.2, 0.4, 0.7)]
-    return [[Cut(site, 1, central[1], width), Cut(site, 0, central[0], width)], plans[:2], plans[2:]]
+    along = Cut(site, 1, central[1], width)
+    return [[along, Cut(site, 0, central[0], width, along.height)], plans[:2], plans[2:]]
 
 
 def lines(site: Site) -> list[Line]:
@@ -92,7 +94,7 @@ def lines(site: Site) -> list[Line]:
         breadth, length = np.sqrt(np.abs(np.linalg.eigvalsh(np.cov(plan.T))))
         if site.section or breadth < 0.1 * length:
             axis = 0 if site.section else int(np.ptp(plan, axis=0).argmax())
-            found.append(Line(name, fit, np.arange(len(survey)), axis))
+            found.append(Line(name, fit, np.arange(len(survey)), axis, name in site.held_out))
             continue
         candidates = []
         for axis in (0, 1):
@@ -102,17 +104,33 @@ def lines(site: Site) -> list[Line]:
             if straight.any():
                 places, counts = np.unique(at[straight], return_counts=True)
                 rows = np.flatnonzero(straight & (at == places[counts.argmax()]))
-                candidates.append(Line(f"{name}, {'yx'[axis]} = {places[counts.argmax()]:.10g} m", fit, rows, axis))
+                label = f"{name}, {'yx'[axis]} = {places[counts.argmax()]:.10g} m"
+                candidates.append(Line(label, fit, rows, axis, name in site.held_out))
         found += sorted(candidates, key=lambda line: len(line.rows))[-1:]
-    return [line for line in found if len(line.rows) >= _FEWEST_READINGS][:_LINES_DRAWN]
+    return [line for line in found if len(line.rows) >= _FEWEST_READINGS]
 
 
-def pseudosections(site: Site, drawn: list[Line]) -> Sheet:
+def chosen(found: list[Line]) -> list[Line]:
+    """The few that are drawn: fitted lines from the first to the last, and then at least one that was held out."""
+    fitted, held = ([line for line in found if line.held_out == out] for out in (False, True))
+    fitted = _spread(fitted, _LINES_DRAWN - bool(held))
+    return fitted + _spread(held, _LINES_DRAWN - len(fitted))
+
+
+def _spread(found: list[Line], most: int) -> list[Line]:
+    """Evenly spaced, and always with the last."""
+    return [found[round(at)] for at in np.linspace(len(found) - 1, 0, min(most, len(found)))[::-1]]
+
+
+def pseudosections(site: Site, found: list[Line]) -> Sheet:
     """Measured and predicted apparent resistivity, and the residuals, at each reading's median depth."""
     caption = (
         "Each reading at its array's midpoint and median depth of investigation. Rings mark down-weighted "
         "readings, and grey ones have no positive apparent resistivity."
     )
+    drawn = chosen(found)
+    caption += f" These are {len(drawn)} of {len(found)} data sets." * (len(drawn) < len(found))
+    caption += " Those with purple titles were held out, and not fitted." * any(line.held_out for line in drawn)
     width = 9 / len(drawn)
     sheet = Sheet(f"Pseudosections: {site.title}", caption, len(drawn), width, [1.9] * 3, gap=(0.7, 0.8))
     apparent = [_apparent_resistivities(line) for line in drawn]
@@ -136,9 +154,10 @@ def pseudosections(site: Site, drawn: list[Line]) -> Sheet:
             axes.scatter(along, depth, area, colours, marker="s", linewidths=0)
             if title == "Residual":
                 axes.plot(along[marked], depth[marked], "o", color=INK, fillstyle="none", markersize=area**0.5 + 6)
-                title += f" ({marked.sum()} down-weighted, ringed)" * bool(marked.any())
+                title += f" ({marked.sum()} {'down-weighted, ' * (len(drawn) == 1)}ringed)" * bool(marked.any())
+            title += f": {short(line.name)}" + ", held out" * line.held_out
+            axes.set_title(title, color=HELD_OUT if line.held_out else INK)
             axes.set(
-                title=f"{title}: {short(line.name)}",
                 xlabel=f"{'xy'[line.axis]} (m)",
                 facecolor="#d5dbe1" if row == 2 else "white",
             )

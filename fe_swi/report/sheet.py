@@ -23,6 +23,7 @@ INK = "#22303c"
 FAINT = "#8794a1"
 BLUE = "#1f6aa8"
 RED = "#d1352b"
+HELD_OUT = "#8a3fa8"
 SCREEN: dict[str, Any] = {"color": RED, "linewidth": 3.0, "solid_capstyle": "butt", "zorder": 5}
 ELECTRODE: dict[str, Any] = {"ls": "", "marker": "o", "ms": 3, "color": INK, "mec": "white", "mew": 0.4, "zorder": 4}
 SAMPLE: dict[str, Any] = {"ls": "", "marker": "D", "ms": 3.6, "color": "#ffb020", "mec": INK, "mew": 0.4, "zorder": 4}
@@ -96,8 +97,12 @@ class Sheet:
         axes = self._axes(self._lefts[-1] + self._width + 0.18, self._tops[first] + (span - height) / 2, 0.13, height)
         label = quantity.label if height > 2.4 else quantity.label.replace(" (", "\n(")
         self.figure.colorbar(ScalarMappable(scale, quantity.colours), cax=axes, label=label)
-        if isinstance(scale, LogNorm):
+        if quantity.centred:
+            _factor_ticks(axes.yaxis)
+        elif isinstance(scale, LogNorm):
             log_ticks(axes.yaxis)
+        elif quantity.reach:
+            axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
 
     def png(self) -> bytes:
         canvas, stream = FigureCanvasAgg(self.figure), io.BytesIO()
@@ -115,6 +120,17 @@ def log_ticks(axis: Axis) -> None:
     decades = np.ptp(np.log10(axis.get_view_interval()))
     axis.set_major_locator(MaxNLocator(5) if decades < 0.9 else LogLocator(subs=(1, 2, 5) if decades < 3 else (1,)))
     axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axis.set_minor_locator(NullLocator())
+
+
+def _factor_ticks(axis: Axis) -> None:
+    """Round factors to both sides of 1."""
+    top = axis.get_view_interval()[1] * (1 + 1e-9)
+    factors = np.append([1.2, 1.5], np.outer(10.0 ** np.arange(np.log10(top) + 1), [2, 3, 5, 10]))
+    outer = factors[factors <= top].max()
+    inner = factors[np.abs(np.log(factors**2 / outer)).argmin()]
+    labels = [f"÷{outer:g}", f"÷{inner:g}", "1", f"×{inner:g}", f"×{outer:g}"]
+    axis.set_ticks([1 / outer, 1 / inner, 1, inner, outer], labels)
     axis.set_minor_locator(NullLocator())
 
 

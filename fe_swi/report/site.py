@@ -38,6 +38,11 @@ class Site:
         self.section = self.store.section
         self.title = str(self.summary.get("title") or result.folder.resolve().name)
         self.measured = {name: fit for name, fit in result.fits.items() if fit.observed is not None}
+        #: The data sets that have measured values but were not fitted.
+        self.held_out = {name for name in self.summary.get("holdout") or [] if name in self.measured}
+        fitted = [fit for name, fit in self.measured.items() if name not in self.held_out]
+        #: The data sets whose places the figures mark: of an inversion, only those that shaped it.
+        self.marked = fitted if self.summary.get("command") == "invert" else list(result.fits.values())
         wells: dict[str, dict[str, Any]] = self.summary.get("wells") or {}
         #: The wells whose salinity is known through time, saltiest first.
         self.histories = dict(
@@ -140,7 +145,7 @@ class Site:
 
     def _positions(self, *kinds: str) -> Array:
         """The distinct points of these kinds of data, sorted by x, y and z."""
-        found = [fit.positions.reshape(-1, 3) for fit in self.result.fits.values() if fit.kind in kinds]
+        found = [fit.positions.reshape(-1, 3) for fit in self.marked if fit.kind in kinds]
         points = np.concatenate([np.empty((0, 3)), *found])
         if self.section:
             points[:, 1] = 0

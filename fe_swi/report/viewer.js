@@ -27,9 +27,12 @@ function startViewer(site) {
   const [choice, time, normal, position, level] = ["field", "time", "normal", "position", "level"].map(element);
   const view = { azimuth: -1.0, elevation: 0.47 };
   let field, bytes, faces, describe, timer, seconds = Infinity;
+  // Each factor keeps a bound of its own. The other fields share one, so that their bodies can be compared.
+  const levels = new Map(), levelKey = () => (field.centred ? field.name : "");
 
   function chooseField() {
     field = site.fields[choice.selectedIndex];
+    level.value = levels.get(levelKey()) ?? field.level;
     const wanted = Math.min(seconds, field.seconds.at(-1));
     const distances = field.seconds.map((each) => Math.abs(each - wanted));
     time.max = field.seconds.length - 1;
@@ -47,8 +50,9 @@ function startViewer(site) {
   }
 
   function findBody() {
-    const bound = level.valueAsNumber, inside = (byte) => (field.saltIsLow ? byte <= bound : byte >= bound);
-    element("bound").value = `${field.saltIsLow ? "below" : "above"} ${rounded(valueOf(field, bound), 2)}`;
+    const bound = level.valueAsNumber, below = field.centred ? bound < 128 : field.saltIsLow;
+    const inside = (byte) => (below ? byte <= bound : byte >= bound);
+    element("bound").value = `${below ? "below" : "above"} ${rounded(valueOf(field, bound), 2)}`;
     if (site.section) return;
     const [grid, values] = bytes.length > FINEST_BODY ? halved(site, bytes) : [site, bytes];
     faces = surfaceNet(grid, values, bound, inside);
@@ -84,7 +88,7 @@ function startViewer(site) {
   document.querySelectorAll(".spatial").forEach((part) => { part.hidden = site.section; });
   choice.onchange = chooseField;
   time.oninput = () => { seconds = field.seconds[time.value]; showFrame(); };
-  level.oninput = () => { findBody(); draw(); };
+  level.oninput = () => { levels.set(levelKey(), level.value); findBody(); draw(); };
   normal.onchange = () => { chooseCut(); draw(); };
   position.oninput = window.onresize = draw;
   element("play").onclick = togglePlay;

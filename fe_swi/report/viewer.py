@@ -48,12 +48,19 @@ def _field(site: Site, name: str, cells: Array) -> dict[str, Any]:
         "low": scale.vmin,
         "high": scale.vmax,
         "log": quantity.log,
+        "centred": quantity.centred,
+        "level": _first_level(shares) if quantity.centred else (_LEVELS + 1) // 2,
         "saltIsLow": name == "resistivity",
         "colours": quantity.colours(np.linspace(0, 1, _LEVELS + 1), bytes=True)[:, :3].tolist(),
         "seconds": seconds,
         "times": [elapsed(time, site.seconds("end")) for time in seconds],
         "frames": _packed(np.rint(_LEVELS * shares).astype(np.uint8)),
     }
+
+
+def _first_level(shares: Array) -> int:
+    """The bound of a factor's body: half-way along the scale from 1, on the side of the strongest anomaly."""
+    return round(_LEVELS * (0.75 if shares.max() + shares.min() >= 1 else 0.25))
 
 
 def _frame_times(site: Site, name: str, cells: int) -> list[str] | list[float]:

@@ -36,7 +36,7 @@ def write_report(result: Result, truth: Result | None = None) -> None:
 
 def _sheets(site: "Site") -> Iterator[tuple[str, "Sheet"]]:
     """Each figure under its name in `fe_swi.io.output.FIGURES`."""
-    from fe_swi.report import curves, resistivity, salinity
+    from fe_swi.report import curves, fit, ground, resistivity, salinity
 
     command = site.summary.get("command")
     if command == "forecast" and site.histories:
@@ -49,6 +49,8 @@ def _sheets(site: "Site") -> Iterator[tuple[str, "Sheet"]]:
         yield "salinity", salinity.comparison(site)
     elif site.ends("salinity"):
         yield "salinity", salinity.simulation(site)
+    if ground.fields(site):
+        yield "ground", ground.maps(site)
     if site.ends("salinity_sd") or site.ends("resolution"):
         yield "uncertainty", salinity.uncertainty(site)
     if site.ends("resistivity") and (site.ends("coverage") or not site.ends("salinity")):
@@ -56,6 +58,6 @@ def _sheets(site: "Site") -> Iterator[tuple[str, "Sheet"]]:
     if command == "invert" and (lines := resistivity.lines(site)):
         yield "pseudosections", resistivity.pseudosections(site, lines)
     if site.measured:
-        yield "fit", curves.fits(site)
+        yield "fit", fit.fits(site)
     if site.summary.get("history"):
         yield "convergence", curves.convergence(site)

@@ -13,6 +13,20 @@ from mpi4py import MPI
 DAY = 86400.0
 TITLE = "Dune <b>well</b> $\\frac{ & </script><script>window.injected = 1</script> 井"
 WELL = "_$1 </script><i>"
+BODIES = {
+    "permeability_factor": (13, 25, -7.5),
+    "log_permeability_sd": (19, 13, -5.5),
+    "conductivity_factor": (7, 9, -1.5),
+    "clay_conductivity": (37, 3, -9.5),
+}
+VERDICT = [
+    "The estimate fits the data to about their errors.",
+    "The sand is 3 times as permeable as stated.",
+    "A conductive body near (37, 3, −9.5) is better explained as clay than as salt.",
+    "The data cannot tell a more permeable sand from a smaller inflow: either one moves the wedge inland, and no head "
+    "was measured near the eastern boundary, where the two would differ most.",
+    TITLE,
+]
 
 
 def aquifer(cell_type="hexahedron", shape=(22, 16, 12), relief=0.0):
@@ -65,12 +79,14 @@ def flow(folder, domain, steps, lobe=7.0):
 
 def simulation(folder, domain, steps=4, command="simulate", title=TITLE):
     writer, times = flow(folder, domain, steps)
+    if command == "forecast":
+        add_ground(writer, domain)
     summary = {"command": command, "title": title, "wells": {WELL: well(times, command == "forecast")}}
     writer.finish(summary | {"cells": domain.owned, "boundary_flow": {WELL: 1e-4}}, f"title = {title!r}")
     return Result.load(folder)
 
 
-def add_readings(writer, lines, relief=0.0):
+def add_readings(writer, lines, relief=0.0, name="ert-1", use="fitted"):
     """Dipole-dipole lines with a remote electrode, a reading of zero, one of opposite sign and two outliers."""
     x = np.linspace(2, 42, 21)
     abmn = np.array([(a, a + 1, a + 1 + n, a + 2 + n) for n in range(1, 9) for a in range(19 - n)])
@@ -83,7 +99,36 @@ def add_readings(writer, lines, relief=0.0):
     observed = predicted + errors * np.random.default_rng(0).normal(size=len(errors))
     observed[[30, 70]] *= [0, -1]
     weights[[30, 70]] = 0.05
-    writer.fit("ert-1", "ert", positions, predicted, observed, errors, weights)
+    measured = {"fitted": (observed, errors, weights), "held out": (1.05 * observed, errors), "predicted": ()}
+    writer.fit(name, "ert", positions, predicted, *measured[use])
+
+
+def add_cross_hole(writer, name):
+    z = np.linspace(-10, -2, 9)
+    holes = np.array([[x, 20, depth] for x in (20, 26) for depth in z])
+    positions = holes[np.array([(a, a + 9, m, m + 9) for a in range(9) for m in range(9) if a != m])]
+    predicted = 30 / Survey.from_positions(positions).geometric_factors(surface=0)
+    errors = 0.03 * np.abs(predicted)
+    writer.fit(name, "ert", positions, predicted, predicted + errors * np.cos(np.arange(len(errors))), errors)
+
+
+def body(points, centre):
+    return np.exp(-((((points - centre) / [5, 4, 1.5]) ** 2).sum(axis=1)))
+
+
+def add_ground(writer, domain):
+    """A body in each field, at its place in `BODIES`, with noise, and a lower layer that is all more permeable."""
+    points = centres(domain)
+    at = {name: body(points, [x, 20 if domain.section else y, z]) for name, (x, y, z) in BODIES.items()}
+    noise = np.random.default_rng(1).normal(size=len(points))
+    fields = {
+        "permeability_factor": np.exp(1.1 * (points[:, 2] < -3) - 1.3 * at["permeability_factor"] + 0.02 * noise),
+        "log_permeability_sd": 0.5 - 0.35 * at["log_permeability_sd"],
+        "conductivity_factor": np.exp(-0.3 * at["conductivity_factor"] + 0.01 * noise),
+        "clay_conductivity": 0.15 * at["clay_conductivity"] + 3e-4 * noise,
+    }
+    for name, values in fields.items():
+        writer.snapshot(name, None, values)
 
 
 def history(admm):
@@ -120,6 +165,38 @@ def inversion(folder, domain, steps=4, title=TITLE, relief=0.0):
         "wells": {WELL: well(times)},
     }
     writer.finish(summary, f"title = {title!r}")
+    return Result.load(folder)
+
+
+def monitoring(folder, domain):
+    """A dozen surveys, of which some are held out, only predicted, or cross-hole, and an estimate of the ground."""
+    writer, times = flow(folder, domain, 1)
+    add_ground(writer, domain)
+    uses = dict.fromkeys((1, 12), "predicted") | dict.fromkeys((5, 9), "held out")
+    for number in range(1, 13):
+        if number in (2, 7):
+            add_cross_hole(writer, f"ert-{number}")
+        else:
+            add_readings(writer, [20], name=f"ert-{number}", use=uses.get(number, "fitted"))
+    samples = np.array([[20, 16, z] for z in (-7.5, -9.5, -11.5)])
+    writer.fit("samples", "samples", samples, wedge(samples, 1, 6), wedge(samples, 1), np.full(3, 0.05))
+    writer.fit("heads", "heads", samples + [20, 0, 0], np.full(3, 0.3))
+    summary = {
+        "command": "invert",
+        "title": "Monitoring",
+        "converged": True,
+        "verdict": VERDICT,
+        "chi2": {"ert": 1.04},
+        "holdout": ["ert-5", "ert-9", "samples"],
+        "chi2_holdout": {"ert": 3.7, "samples": 0.6},
+        "members_chi2": {"ert": 1.3},
+        "ground": {
+            "permeability": {"meaning": "the logarithm of a factor on each cell's permeability", "deviation": 0.5},
+            "rates": {"meaning": WELL, "deviation": 0},
+        },
+        "wells": {WELL: well(times)},
+    }
+    writer.finish(summary, "")
     return Result.load(folder)
 
 

@@ -13,15 +13,18 @@ from PIL import Image
 from fe_swi.errors import InputError
 from fe_swi.io.output import FIGURES
 from fe_swi.io.results import Result, ResultWriter
-from fe_swi.report import write_report
+from fe_swi.report import fit, ground, resistivity, write_report
 from fe_swi.report.cuts import Cut
+from fe_swi.report.quantities import QUANTITIES
 from fe_swi.report.resistivity import median_depth
+from fe_swi.report.sheet import house_style
 from fe_swi.report.site import Site
 
 FITTED = {"fit", "convergence", "pseudosections"}
 EXPECTED = {
     "simulation": {"salinity"},
-    "forecast": {"salinity", "forecast"},
+    "forecast": {"salinity", "forecast", "ground"},
+    "monitoring": {"salinity", "salinity-3d", "ground", "fit", "pseudosections"},
     "inversion": {"salinity", "salinity-3d", "uncertainty", *FITTED},
     "ert-line": {"resistivity", *FITTED},
     "ert-3d": {"resistivity", *FITTED},
@@ -36,6 +39,7 @@ def results(tmp_path_factory):
         "simulation": made.simulation(home / "simulation", boxes),
         "forecast": made.simulation(home / "forecast", made.aquifer("quadrilateral", (22, 12)), command="forecast"),
         "inversion": made.inversion(home / "inversion", hilly, relief=3),
+        "monitoring": made.monitoring(home / "monitoring", boxes),
         "ert-line": made.ert_alone(home / "ert-line", made.aquifer("triangle", (22, 12), relief=3), relief=3),
         "ert-3d": made.ert_alone(home / "ert-3d", boxes),
     }
@@ -75,6 +79,53 @@ def test_a_cut_shows_what_a_probe_finds(results, name, normal, at):
         points[:, axis] = site.low[axis] + (index + 0.5) / count * (site.high - site.low)[axis]
     agree = site.values(field)[cut.cell[rows, columns]] == results[name].probe(points, field)
     assert agree.mean() > 0.98  # a pixel's centre may lie on a facet
+
+
+@pytest.mark.parametrize("name", made.BODIES)
+def test_each_field_of_the_ground_is_cut_through_its_own_body(results, name):
+    section, plan = ground.cuts(Site(results["monitoring"]), name)
+    assert (section.normal, plan.normal) == (1, 2)
+    assert (section.at, plan.at) == pytest.approx(made.BODIES[name][1:])
+
+
+def test_uniform_ground_is_cut_through_its_middle_and_a_changed_layer_through_that_layer(tmp_path):
+    domain = made.aquifer(shape=(3, 3, 12))
+    writer = ResultWriter(tmp_path, domain)
+    writer.snapshot("clay_conductivity", None, np.zeros(domain.owned))
+    writer.snapshot("permeability_factor", None, np.where(made.centres(domain)[:, 2] > -3, 0.5, 1))
+    writer.finish({"command": "invert"}, "")
+    site = Site(Result.load(tmp_path))
+    assert ground.strongest_anomaly(site, "clay_conductivity") == pytest.approx([22, 16, -6], abs=0.51)
+    assert ground.strongest_anomaly(site, "permeability_factor") == pytest.approx([22, 16, -1.5])
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "ends"),
+    [
+        ("permeability_factor", [1, 1], (1 / 2, 2)),
+        ("permeability_factor", [3, 8], (1 / 8, 8)),
+        ("conductivity_factor", [0.999, 1.002], (1 / 1.5, 1.5)),
+        ("conductivity_factor", [0.1, 1.2], (0.1, 10)),
+        ("clay_conductivity", [-1e-4, 1e-4], (0, 0.02)),
+        ("clay_conductivity", [-1e-4, 0.2], (0, 0.2)),
+    ],
+)
+def test_the_grounds_scales_centre_on_no_change_and_leave_noise_pale(name, values, ends):
+    scale = QUANTITIES[name].scale([np.array(values, float)])
+    assert (scale.vmin, scale.vmax) == pytest.approx(ends)
+
+
+def test_held_out_data_are_never_drawn_as_fitted(results):
+    site = Site(results["monitoring"])
+    with house_style():
+        panels = fit.fits(site).figure.axes
+        columns = resistivity.pseudosections(site, resistivity.lines(site)).figure.axes[:9:3]
+    titles = ["ERT readings, 8 sets", "ERT readings, 2 sets, held out", "samples, held out"]
+    assert [axes.get_title("left") for axes in panels[::2]] == titles
+    assert [label.get_text().split()[0] for label in panels[3].get_xticklabels()] == ["ert-5", "ert-9"]
+    titles = ["Measured: ert-3", "Measured: ert-11", "Measured: ert-9, held out"]
+    assert [axes.get_title("left") for axes in columns] == titles
+    assert not len(site.samples)
 
 
 def test_median_depths_are_those_of_the_standard_arrays():
@@ -139,6 +190,38 @@ def test_the_slider_shows_the_field_at_its_time_and_the_body_turns(results, brow
     browser.point("solid", (0.5, 0.5), (0.6, 0.5), (0.7, 0.55))
     assert len(seen | {picture(browser, "solid")}) == 10
     assert not browser.named("Runtime.exceptionThrown", "Log.entryAdded")
+
+
+def test_the_page_tells_what_was_fitted_and_what_was_let_go(results, browser):
+    browser.open(results["monitoring"].folder / "report.html")
+
+    def texts(selector):
+        return browser.run(f"[...document.querySelectorAll('{selector}')].map((each) => each.innerText)")
+
+    assert (texts(".verdict p"), texts(".verdict li")) == (made.VERDICT[:1], made.VERDICT[1:])
+    assert {"The ground", "Uncertainty"} <= set(texts("h2"))
+    rows = [row.split("\t") for row in texts("tr")]
+    uses = {row[0]: row[1] for row in rows if row[0] in results["monitoring"].fits}
+    assert [name for name, use in uses.items() if use.startswith("held out")] == ["ert-5", "ert-9", "samples"]
+    assert [name for name, use in uses.items() if use == "predicted only"] == ["ert-1", "ert-12", "heads"]
+    assert list(uses.values()).count("fitted") == 8
+    assert ["rates", made.WELL, "held as stated"] in rows
+    assert ["ERT readings", "1.04", "3.7"] in rows and ["ERT readings", "1.04", "1.3"] in rows
+
+
+@pytest.mark.parametrize(
+    ("name", "side"), [("clay_conductivity", "above"), ("conductivity_factor", "below")], ids=["clay", "factor"]
+)
+def test_the_viewer_shows_the_ground_with_a_body_round_its_anomaly(results, browser, name, side):
+    result = results["monitoring"]
+    browser.open(result.folder / "report.html")
+    browser.run(f'element("field").value = "{QUANTITIES[name].name}"; element("field").onchange()')
+    assert browser.run("element('bound').value").startswith(side)
+    browser.run(f"element('position').value = {made.BODIES[name][1] // 2}; element('position').oninput()")
+    browser.point("cut", (0.8, 0.6) if side == "above" else (0.25, 0.1), pressed=False)
+    value, x, z = map(float, re.findall(r"-?[\d.]+", browser.run("element('reading').value")))
+    assert value == pytest.approx(result.probe([x, made.BODIES[name][1], z], name)[0], rel=0.04)
+    assert 0.03 < value < 0.9
 
 
 def test_users_text_stays_text(results, browser):
