@@ -11,7 +11,7 @@ from fe_swi.io.zones import ZONE, is_zone
 AXES = {
     "x": ("x", "easting", "eastings", "east", "utm_x", "x_utm", "utm_e", "utm_easting", "x_coord", "x_coordinate"),
     "y": ("y", "northing", "northings", "north", "utm_y", "y_utm", "utm_n", "utm_northing", "y_coord", "y_coordinate"),
-    "z": ("z", "elevation", "elev", "altitude", "alt", "z_coord", "z_coordinate"),
+    "z": ("z", "elevation", "elev", "elev.", "altitude", "alt", "z_coord", "z_coordinate"),
 }
 TIME = ("time", "date", "datetime", "date_time", "timestamp")
 

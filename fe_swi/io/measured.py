@@ -9,14 +9,29 @@ import numpy as np
 from fe_swi.errors import InputError
 from fe_swi.io.no_data import no_data_codes
 from fe_swi.io.numerals import MISSING, is_numeral
+from fe_swi.io.qualifiers import with_own_signs, with_own_units
 from fe_swi.io.tables import Table
-from fe_swi.io.units import is_salt_content, is_unit
+from fe_swi.io.units import is_salt_content
 
 log = logging.getLogger("fe_swi")
 
 # The second line is what the USGS writes in place of a value.
 _GAPS = MISSING | {
-    *("--", "---", "?", "no data", "nodata", "no value", "missing", "dry", "ns", "nm", "not measured", "not sampled"),
+    *(
+        "--",
+        "---",
+        "?",
+        "no data",
+        "nodata",
+        "no value",
+        "missing",
+        "dry",
+        "m",
+        "ns",
+        "nm",
+        "not measured",
+        "not sampled",
+    ),
     *("***", "eqp", "ice", "dis", "ssn", "bkw", "mnt", "rat", "fld", "pr", "tst"),
 }
 _NOT_DETECTED = re.compile(r"n[./]?d\.?|b\.?d\.?l?\.?|not detected|non-?detect|< ?(?:lo[dqr]|m?dl|m?rl|pql)", re.I)
@@ -40,22 +55,9 @@ def has_values(table: Table, name: str) -> bool:
     return any(cell.lower() not in _GAPS for cell in table.texts(name))
 
 
-def with_own_units(table: Table, name: str) -> Table:
-    """The table, with the units that a laboratory writes in a column of their own put into this one's cells."""
-    columns = table.glimpse()
-    names = (f"{table.heading(name).name}_{word}" for word in ("unit", "units"))
-    own = next((each for each in names if columns.get(each)), None)
-    general = None if table.unit(name) else next((each for each in ("unit", "units", "uom") if columns.get(each)), None)
-    # A column "unit" may also name a geological one.
-    if not (column := own or (general and all(map(is_unit, columns[general])) and general)):
-        return table
-    pairs = zip(table.texts(name), table.texts(column), strict=True)
-    return table.with_cells(name, [f"{c} {unit}" if is_numeral(c.lstrip("<≤ ")) else c for c, unit in pairs])
-
-
 def read_measured(table: Table, name: str, si_unit: str, *, signed: bool = True, solute: bool = False) -> Measured:
     """Rows without a value are left out, with a warning. Only a `solute` can be under a detection limit."""
-    table, limited = with_own_units(table, name), np.zeros(len(table), bool)
+    table, limited = with_own_units(with_own_signs(table, name) if solute else table, name), np.zeros(len(table), bool)
     cells = table.texts(name)
     words = {cell for cell in set(cells) if cell and not cell[0].isdecimal() and not is_numeral(cell)}
     changes = {word: "" for word in words if word.lower() in _GAPS}

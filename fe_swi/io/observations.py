@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fe_swi.errors import InputError
-from fe_swi.io.measured import Measured, coded_rows, has_values, read_measured, with_own_units
+from fe_swi.io.measured import Measured, coded_rows, has_values, read_measured
+from fe_swi.io.qualifiers import with_own_units
 from fe_swi.io.tables import Table, read_table, write_table
 from fe_swi.io.timing import Calendar, row_times
 from fe_swi.io.units import converts, is_salt_content

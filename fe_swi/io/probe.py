@@ -1,6 +1,5 @@
 """A result's field at the points of a user's table."""
 
-import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +20,7 @@ def probe_table(result: Result, points: Path, field: str, time: str | None = Non
     Without a `time`, each row is taken at its own, or else at the end.
     """
     store = Store(result.folder)
-    stored = _time_keys(store)
+    stored = store.case_tables().get("time", {})
     start = stored.get("start")
     calendar = Calendar(
         parse_start(start) if start else None, str(stored.get("date_order", "")).lower().strip() or None
@@ -46,14 +45,6 @@ def probe_table(result: Result, points: Path, field: str, time: str | None = Non
     table.warn_of_unread(only_set_aside=True)
     columns = {f"{name}_given" if name.lower() == field else name: cells for name, cells in table.as_written().items()}
     return columns | {field: values}
-
-
-def _time_keys(store: Store) -> dict[str, Any]:
-    """The `[time]` table of the case that was run, as it was written."""
-    try:
-        return dict(tomllib.loads(store.case_text()).get("time", {}))
-    except tomllib.TOMLDecodeError:
-        raise InputError(f"{store.folder}: the result's copy of its case is damaged. Run the case again.") from None
 
 
 def _moment(text: str, calendar: Calendar) -> str | float:

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import tomllib
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -136,6 +137,13 @@ class Store:
 
     def case_text(self) -> str:
         return self._text(self.folder / STORE / CASE)
+
+    def case_tables(self) -> dict[str, Any]:
+        """The case that was run, as it was written."""
+        try:
+            return tomllib.loads(self.case_text())
+        except tomllib.TOMLDecodeError:
+            raise InputError(f"{self.folder}: the result's copy of its case is damaged. Run the case again.") from None
 
     def over_cells(self, name: str, cells: Array | slice = slice(None)) -> Array:
         """The rows of a file for the cells with these original indices."""

@@ -21,14 +21,14 @@ from fe_swi.io.limits import MAX_COORDINATE
 from fe_swi.io.loggers import logger_layout
 from fe_swi.io.numerals import MISSING, decimal_marks, is_numeral, parse_numeral, unit_after
 from fe_swi.io.preamble import Preamble
-from fe_swi.io.text import decode, quoted, read_bytes, suggestion
+from fe_swi.io.text import decode, listed, quoted, read_bytes, suggestion
 from fe_swi.io.units import converts, has_datum, is_unit, unit_size
+from fe_swi.io.unread import Usage
 from fe_swi.io.workbook import is_workbook, workbook_layout
 
 log = logging.getLogger("fe_swi")
 
 _PROBLEMS_LISTED = 10
-_COLUMNS_LISTED = 30
 _CELLS_GLIMPSED = 50
 # A spreadsheet runs a cell that starts with one of these as a formula; this reader takes # for a comment.
 _ACTIVE = ("=", "+", "-", "@", "#")
@@ -46,27 +46,25 @@ class Table:
             raise InputError(f"{source}: the table has a header but no rows.")
         refuse_summary_row(layout, source)
         self.source = source
-        self.header = [_unguarded(cell) for cell in layout.header]
         self._separator = layout.separator
         self._lines = [line for line, _ in layout.rows]
         self._columns = list(itertools.zip_longest(*(cells for _, cells in layout.rows), fillvalue=""))
-        self._columns += [("",) * len(self)] * (len(self.header) - len(self._columns))
+        self._columns += [("",) * len(self)] * (len(layout.header) - len(self._columns))
+        self.header = _header(layout, self._columns)
         self._headings = [parse_heading(cell) for cell in self.header]
         self.names = [heading.name for heading in self._headings if heading.name]
         self.preamble = Preamble(layout.preamble, self.names)
         #: What every warning of an unread column is to add.
         self.remark = ""
         self._assumed: set[str] = set()
-        self._read: set[int] = set()
-        self._sought: dict[str, None] = {}
-        self._reasons: dict[int, str] = {}
+        self.usage = Usage()
 
     def __len__(self) -> int:
         return len(self._lines)
 
     def has(self, name: str) -> bool:
         if not (found := self._matches(name)):
-            self._sought[name] = None
+            self.usage.sought[name] = None
         return bool(found)
 
     def first_of(self, *names: str) -> str | None:
@@ -102,13 +100,12 @@ class Table:
             return np.full(len(self), unit)
         return np.array([unit_after(cell) or unit for cell in self.texts(name)])
 
-    def glimpse(self) -> dict[str, list[str]]:
-        """The first cells that each column has filled, to tell what it holds. This does not count as reading it."""
+    def glimpse(self, whole: bool = False) -> dict[str, list[str]]:
+        """The first cells that each column has filled, or all, to tell what it holds. This is not reading it."""
         filled = ((cell for cell in map(str.strip, cells) if cell.lower() not in MISSING) for cells in self._columns)
+        most = None if whole else _CELLS_GLIMPSED
         pairs = zip(self._headings, filled, strict=False)
-        return {
-            heading.name: list(itertools.islice(cells, _CELLS_GLIMPSED)) for heading, cells in pairs if heading.name
-        }
+        return {heading.name: list(itertools.islice(cells, most)) for heading, cells in pairs if heading.name}
 
     def with_cells(self, name: str, cells: Sequence[str]) -> "Table":
         """This table with other cells in one column. What is read there counts as read here."""
@@ -132,33 +129,20 @@ class Table:
 
     def listing(self) -> str:
         """A sentence that lists the columns."""
-        return f"The columns are: {_listed([cell for cell in self.header if cell], str)}."
+        return f"The columns are: {listed([cell for cell in self.header if cell])}."
 
     def set_aside(self, name: str, reason: str) -> None:
         """Counts a column as unread, and gives the sentence that the warning is to add."""
-        self._read.discard(self._index(name))
-        self._reasons[self._index(name)] = f" {reason}"
+        self.usage.read.discard(self._index(name))
+        self.usage.reasons[self._index(name)] = reason
 
     def was_read(self, name: str) -> bool:
-        return not self._read.isdisjoint(self._matches(name))
+        return not self.usage.read.isdisjoint(self._matches(name))
 
     def unread(self, only_set_aside: bool = False) -> list[str]:
         """Messages that name every column which holds something and was not read."""
-        left = [
-            index
-            for index, cells in enumerate(self._columns[: len(self.header)])
-            if index not in self._read and self.header[index] and any(map(str.strip, cells))
-            if index in self._reasons or not only_set_aside
-        ]
-        hints = {i: self._reasons.get(i) or suggestion(self._headings[i].name, list(self._sought)) for i in left}
-        groups: dict[str, list[str]] = {}
-        for index, hint in hints.items():
-            groups.setdefault(hint, []).append(self.header[index])
-        return [
-            f"{self.source}: the column{'s' * (len(names) > 1)} {_listed(names, quoted)} "
-            f"{'are' if len(names) > 1 else 'is'} not used.{hint}{self.remark}"
-            for hint, names in groups.items()
-        ]
+        messages = self.usage.messages(self.header, self._columns, only_set_aside)
+        return [f"{self.source}: {message}{self.remark}" for message in messages]
 
     def warn_of_unread(self, only_set_aside: bool = False) -> None:
         for message in self.unread(only_set_aside):
@@ -220,8 +204,8 @@ class Table:
             for index in self._matches(y):
                 # One y for all rows is the section's own plane, and says nothing more.
                 if len(set(self._columns[index])) == 1:
-                    self._read.add(index)
-                self._reasons[index] = " A section lies along x."
+                    self.usage.read.add(index)
+                self.usage.reasons[index] = "A section lies along x."
         across = np.zeros(len(self)) if section else self.coordinates(y)
         return np.column_stack([self.coordinates(x), across, self.coordinates(z)])
 
@@ -266,7 +250,7 @@ class Table:
         return [index for index, heading in enumerate(self._headings) if wanted and heading.name == wanted]
 
     def _cells(self, name: str) -> tuple[str, ...]:
-        self._read.add(index := self._index(name))
+        self.usage.read.add(index := self._index(name))
         return self._columns[index]
 
     def _index(self, name: str) -> int:
@@ -357,9 +341,13 @@ def _number(cell: str, mark: str, size: float, si_unit: str) -> float:
     return value
 
 
-def _listed(names: list[str], spell: Callable[[str], str]) -> str:
-    more = len(names) - _COLUMNS_LISTED
-    return ", ".join(map(spell, names[:_COLUMNS_LISTED])) + (f" and {more} more" if more > 0 else "")
+def _header(layout: Layout, columns: list[tuple[str, ...]]) -> list[str]:
+    """A column with no heading is called by its number, unless it is empty or only counts the rows."""
+    header = [_unguarded(cell) for cell in layout.header]
+    for index, (name, cells) in enumerate(zip(header, columns, strict=False)):
+        if not name.strip() and not all(c.strip() in ("", str(n), str(n + 1)) for n, c in enumerate(cells)):
+            header[index] = f"column {index + 1}"
+    return header
 
 
 def read_table(path: Path | str) -> Table:

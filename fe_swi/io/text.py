@@ -4,6 +4,7 @@ import codecs
 import difflib
 import logging
 import re
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from fe_swi.errors import InputError
@@ -11,6 +12,7 @@ from fe_swi.io.limits import MAX_FILE_BYTES
 
 log = logging.getLogger("fe_swi")
 
+_NAMES_LISTED = 30
 # The marks of UTF-32 come first, because one of them starts with a mark of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -80,6 +82,12 @@ def suggestion(word: str, choices: list[str]) -> str:
     by_lower_case = {choice.lower(): choice for choice in choices}
     close = difflib.get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.75)
     return f" Did you mean '{by_lower_case[close[0]]}'?" if close else ""
+
+
+def listed(names: Sequence[str], spell: Callable[[str], str] = str) -> str:
+    """Names for a message, without the end of a long list."""
+    more = len(names) - _NAMES_LISTED
+    return ", ".join(map(spell, names[:_NAMES_LISTED])) + (f" and {more} more" if more > 0 else "")
 
 
 def quoted(text: str) -> str:

@@ -17,6 +17,7 @@ from fe_swi.io.clocks import (
     with_zones,
 )
 from fe_swi.io.dates import date_from_digits, date_parts, is_date, is_time_of_day
+from fe_swi.io.digit_dates import UNIX_WORD, are_unix_times, from_unix, with_separators
 from fe_swi.io.headings import TIME
 from fe_swi.io.numerals import MISSING, is_numeral
 from fe_swi.io.tables import Table
@@ -76,6 +77,13 @@ def row_times(table: Table, calendar: Calendar) -> Times | None:
         return None
     seconds = table.times(elapsed, calendar.start)
     bare = seconds[(table.units(elapsed, "s") == "") & ~np.isnan(seconds)]
+    if not table.unit(elapsed) and are_unix_times(columns.get(elapsed, []), calendar.start):
+        log.warning(
+            "%s, column '%s': the numbers are read as seconds from the start, but look like Unix times. "
+            "If they are, head the column 'unix time'.",
+            table.source,
+            elapsed,
+        )
     if doubt := calendar.doubt_seconds(bare.max(initial=0.0)):
         log.warning("%s, column '%s': %s", table.source, elapsed, doubt)
     return Times(elapsed, seconds)
@@ -107,18 +115,39 @@ def _date_column(table: Table, columns: dict[str, list[str]], calendar: Calendar
                 and not OF_SOMETHING_ELSE.search(name)
                 and not most_are(cells, is_spreadsheet_clock)
             )
+        if _holds_unix_times(table, name, cells, calendar):
+            return True
         if name == "time" and not table.unit(name):
             # Eight digits may also be seconds, and six are more likely to be.
             near = calendar.start.year if calendar.start else 0
             return all_are(cells, lambda c: len(c) >= 8 and date_from_digits(c) and abs(int(c[:4]) - near) <= 100)
         named = _DATE_WORD.search(name) and not OF_SOMETHING_ELSE.search(name)
-        return bool(named) and most_are(cells, lambda cell: date_from_digits(cell) is not None)
+        if not named or most_are(cells, lambda cell: date_from_digits(cell) is not None):
+            return bool(named)
+        return _needs_separators(table, name, cells, calendar)
 
     def rank(name: str) -> tuple[bool, ...]:
         timed = any(date_parts(cell).clock.strip("0:.") for cell in columns[name])
         return name == "time", name in TIME, bool(_OF_THE_READING.search(name)), timed
 
     return max((name for name, cells in columns.items() if holds_dates(name, cells)), key=rank, default=None)
+
+
+def _holds_unix_times(table: Table, name: str, cells: list[str], calendar: Calendar) -> bool:
+    """Under a plain "time", such numbers are the seconds of a long run."""
+    named = UNIX_WORD.search(name) or (_DATE_WORD.search(name) and not table.unit(name))
+    return bool(named) and not OF_SOMETHING_ELSE.search(name) and are_unix_times(cells, calendar.start)
+
+
+def _needs_separators(table: Table, name: str, cells: list[str], calendar: Calendar) -> bool:
+    """Whether a column of dates holds digits that do not begin with a whole year."""
+    form = table.heading(name).date_form.lower()
+    ordered = "dd" in form or bool(calendar.order)
+    if not re.search(r"dat[eu]|fecha", name) or table.unit(name):
+        return False
+    return all_are(cells, lambda c: with_separators(c, ordered)) and (
+        "dd" in form or not all_are(cells, date_from_digits)
+    )
 
 
 def _elapsed_column(table: Table, columns: dict[str, list[str]], dated: str | None) -> str | None:
@@ -133,6 +162,11 @@ def _elapsed_column(table: Table, columns: dict[str, list[str]], dated: str | No
 
 def _spelt_dates(table: Table, name: str, calendar: Calendar) -> list[str]:
     cells = ["" if cell.lower() in MISSING else cell for cell in table.texts(name)]
+    filled = list(filter(None, cells))
+    if _holds_unix_times(table, name, filled, calendar):
+        return list(map(from_unix, cells))
+    if _needs_separators(table, name, filled, calendar):
+        return [with_separators(cell, True) or cell for cell in cells]
     if name == "time" and (digits := next((cell for cell in cells if len(cell) == 8 and cell.isdecimal()), None)):
         log.warning("%s, column 'time': %s is read as a date. For seconds, head it 'time (s)'.", table.source, digits)
     if "month" not in name and (digits := next((c for c in cells if len(c) == 6 and date_from_digits(c)), None)):

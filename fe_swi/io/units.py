@@ -190,6 +190,11 @@ def is_salt_content(unit: str) -> bool:
     return _SALT_CONTENT.fullmatch(_spelt_out(unit)) is not None
 
 
+def number_of(value: float | str) -> float:
+    """The number in a valid quantity such as "15 day", whatever its unit."""
+    return float(value.replace("−", "-").strip().removesuffix(unit_of(value)) if isinstance(value, str) else value)
+
+
 def unit_of(value: object) -> str:
     """The unit in a text such as "15 day", or ""."""
     match = _NUMBER_AND_UNIT.fullmatch(value.strip().replace("−", "-")) if isinstance(value, str) else None

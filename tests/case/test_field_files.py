@@ -105,6 +105,8 @@ RECORDS = {
     "the day of the year": ("level", "year,doy,hhmm,level\n2024,72,2400,0.41\n2024,73,600,0.5\n"),
     "newest first": ("level", "date,level\n2024-03-13 06:00,0.5\n2024-03-13 00:00,0.41\n2024-03-12 00:00,0.3\n"),
     "a count at the end": ("level", "date,level\n2024-03-13,0.41\n2024-03-13 06:00,0.5\nRecords,2\n"),
+    "Unix times": ("level", "timestamp,level\n1710288000,0.41\n1710309600,0.5\n"),
+    "dates with no heading": ("level", ",level\n2024-03-13 00:00,0.41\n2024-03-13 06:00,0.5\n"),
     "a code": ("level", "time (h),level (cm)\n0,41\n3,9999\n6,50\n"),
 }
 
@@ -151,6 +153,30 @@ def test_keys_may_share_a_table_without_a_warning(load, caplog):
     case = load(settings, both="x,y,z,head,salinity\n5,5,-3,1,0.5\n", sea="time,level,salinity (PSU)\n0,0,28\n")
     assert case.boundaries[0].salinity.values == pytest.approx(0.8)
     assert not caplog.text
+
+
+def test_a_column_that_is_picked_by_name_leaves_no_other_value_to_warn_of(load, caplog):
+    table = "x,y,z,salinity,guess,sample_dt,Elev,utc_offset,well\n5,5,-3,1,0.5,20240313,2,1,A\n"
+    load({"initial": {"file": "a.csv", "column": "salinity"}}, a=table)
+    assert "the columns 'sample_dt', 'Elev', 'utc_offset', 'well' are not used" in caplog.text
+    load({"boundary.1.level": {"file": "b.csv", "column": "high"}}, b="time,high,low\n0,1,0\n")
+    load({"layer.1.porosity": {"file": "field.csv", "column": "porosity"}})
+    assert len(caplog.messages) == 1
+    load({"initial": {"file": "a.csv"}})
+    assert "the columns 'guess', 'sample_dt'" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [
+        {"boundary.1.level": [[0, 0.4], ["1 day", -9999], ["2 day", 0.5]]},
+        {"boundary.1.level": [[0, "40 cm"], ["1 day", "-9999 cm"]]},
+        {"layer.2.bottom": [[0, 0, -12], [40, 0, -9999], [0, 20, -12]], "mesh.cell_size": [20, 20, 100]},
+    ],
+)
+def test_a_code_for_no_data_in_the_case_file_is_named(load, caplog, setting):
+    load(setting)
+    assert "-9999 is taken as a value" in caplog.text
 
 
 def test_the_order_of_day_and_month(load):

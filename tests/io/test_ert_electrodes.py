@@ -32,7 +32,9 @@ def numbered(*rows, count=6):
     return f"{count}\n# x z\n{listed}{len(rows)}\n# a b m n r\n" + "".join(f"{row} 1.5\n" for row in rows)
 
 
-@pytest.mark.parametrize("heading", ["x,Elev (m)", "Easting,Elevation", "Chainage,RL", "X [m],altitude (m AOD)"])
+@pytest.mark.parametrize(
+    "heading", ["x,Elev (m)", "x,Elev.", "Easting,Elevation", "Chainage,RL", "X [m],altitude (m AOD)"]
+)
 def test_elevations_under_any_heading(read, caplog, heading):
     assert_allclose(read(UNIFIED_ELECTRODES + READING, f"{heading}\n{ROWS}").survey.electrodes, PROFILE)
     assert not caplog.text
@@ -42,6 +44,12 @@ def test_elevations_under_any_heading(read, caplog, heading):
 def test_the_unified_format_takes_those_headings(read, caplog, heading):
     assert_allclose(read(f"4\n# {heading}\n{ROWS.replace(',', ' ')}{READING}").survey.electrodes, PROFILE)
     assert not caplog.text
+
+
+@pytest.mark.parametrize("heading", ["Electrode #", "Pt"])
+def test_labels_under_a_surveyor_s_heading(read, heading):
+    survey = read(UNIFIED_ELECTRODES + READING, f"{heading},x\n4,6\n1,0\n2,2\n3,4\n").survey
+    assert_array_equal(survey.positions()[0, :, 0], [0, 6, 2, 4])
 
 
 def test_map_coordinates_and_depths(read):
@@ -111,6 +119,7 @@ def test_a_survey_table_with_other_headings(read, caplog, heading):
         ("ax,bx,mx,nx,Date\n0,6,2,4,2024-01-01\n", None, "'Date' is not used"),
         (f"4\n# x hoehe\n{ROWS.replace(',', ' ')}{READING}", None, "are not used: 'hoehe'"),
         (UNIFIED_ELECTRODES + "1\n# a b m n r ip date\n1 4 2 3 7.96 2 2024-01-01\n", None, "are not used: 'date'."),
+        (SAMPLES["supersting"], None, "'date' is not used. All readings take the survey's time"),
         (SAMPLES["abem"], None, "'Time' is not used. All readings take the survey's time"),
         ("Spa.1,Spa.2,Spa.3,Spa.4,Rho,Sp,Altitude\n0,6,2,4,100,3,12\n", None, "column 'Altitude' is not used"),
     ],

@@ -38,6 +38,12 @@ def read(tmp_path):
         ),
         *(("Date,Time", f"2024-03-14,{clock}") for clock in ("1030", "103000", "10:30", "10.30", "10h30", "1030Z")),
         ("Date,Time", "20240314,1030"),
+        *(("Date,Time", f"{day},10:30") for day in ("14032024", "03142024", "3142024")),
+        ("Date (ddmmyy),Time", "140324,10:30"),
+        ("Date (yymmdd),Time", "240314,10:30"),
+        *((name, "1710412200") for name in ("timestamp", "unix time (s)", "Epoch", "date")),
+        ("timestamp", "1710412200000"),
+        ("timestamp", "1710412200.0"),
         ("Date,Time,x_old (west)", "14.03.2024,10:30,1"),
         ("Date,Time", "3/14/2024 0:00,10:30 AM"),
         ("Date,Time (h)", "2024-03-14,10.5"),
@@ -83,6 +89,8 @@ def test_a_clock_that_lost_its_zeros(read):
         ("Date (LST)", "2024-03-14", START, "'LST' tells no offset"),
         ("Date,Time (NZT)", "2024-03-14,10:30", START, "'NZT' tells no offset"),
         ("Date,Time", "2024-03-13,1030", START, "1030 is read as a time of day"),
+        ("time", "1710412200", START, "look like Unix times"),
+        (",salinity", "A,0.5", START, "'column 3' is not used"),
         ("salinity", "dry", START, "'salinity' is not used. It holds no values."),
         ("Date Time NZT", "2024-03-14", START, "'NZT' tells no offset"),
         ("salinity", "-1", START, "the salinity is -1 times"),
@@ -119,6 +127,8 @@ def test_warnings(read, caplog, columns, cells, start, words):
         ("date,time", "2024-03-14,6", "may be an hour or a minute"),
         ("date", "2024-03-14 24:30", "not a date in the calendar"),
         ("date", "2024-03-14 10:30 XYZ", "time zone 'XYZ' is not known"),
+        ("date", "01022024", "may have the day or the month first"),
+        ("date", "240314", "a number, not a date"),
         ("salinity", "-9999", "no row has a value"),
     ],
 )
@@ -164,3 +174,31 @@ def test_cells_formatted_as_per_cent_and_as_times(tmp_path):
     book.save(tmp_path / "wells.xlsx")
     data = read_samples(tmp_path / "wells.xlsx", error=None, start=START, section=True, fluid=WaterChemistry())
     assert_allclose([data.values, data.times], np.outer([0.45, 34.5 * 3600], np.ones(3)))
+
+
+@pytest.mark.parametrize(
+    ("columns", "marked", "plain", "halved"),
+    [
+        ("remark_cd,chloride (mg/L)", "<,194", ",194", True),
+        (",chloride (mg/L)", "<,194", "=,194", True),
+        ("chloride,Unit,Lab qualifier", "194,mg/L,U", "194,mg/L,J", True),
+        ("chloride_flag,so4,chloride (mg/L)", "U,3,194", ",3,194", True),
+        ("so4,sign,chloride (mg/L)", "3,<,194", "3,,194", True),
+        ("chloride (mg/L),Q,so4", "194,U,3", "194,,3", True),
+        ("chloride (mg/L),sign,so4", "194,<,3", "194,,3", False),
+        ("so4,so4_flag,chloride (mg/L)", "3,<,194", "3,,194", False),
+        ("chloride (mg/L),aquifer", "194,U", "194,L", False),
+    ],
+)
+def test_a_limit_that_is_marked_in_a_column_of_its_own(read, caplog, columns, marked, plain, halved):
+    assert_allclose(read(columns, *[plain] * 60, marked).values[-2:], [0.01, 0.005 if halved else 0.01])
+    assert ("half of that limit" if halved else "not used") in caplog.text
+
+
+def test_a_value_that_is_marked_as_above_the_range_is_left_out(read):
+    assert_allclose(read("flag,salinity", ">,0.9", ",0.5").values, [0.5])
+
+
+def test_ten_digits_are_the_date_that_lies_near_the_start(read):
+    assert read("date", "2024031410").times == 34 * 3600
+    assert read("date", "1801011200", start=datetime(2027, 1, 27, tzinfo=UTC)).times == 3200

@@ -135,7 +135,8 @@ def _initial(initial: Initial, context: Context) -> Initial:
         context.refuse(initial.at("case"), "that case has no salinity. Give it an [initial].")
     if initial.file and context.sound(initial, "column"):
         with context.collect(initial.at("file")):
-            return replace(initial, salinity=read_field(initial.file, initial.column, SALINITY, context))
+            field = read_field(initial.file, initial.column, SALINITY, context, initial.gives("column"))
+            return replace(initial, salinity=field)
     return initial
 
 

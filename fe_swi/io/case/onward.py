@@ -1,7 +1,6 @@
 """A forecast begins when its result ends. This sets a plan's calendar by that, before the plan is read."""
 
 import logging
-import tomllib
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -43,13 +42,13 @@ class Past:
     @classmethod
     def of(cls, folder: Path) -> "Past":
         store = Store(folder)
+        document = store.case_tables()
+        time = document.get("time", {})
         try:
-            document = tomllib.loads(store.case_text())
-            time = document.get("time", {})
             start = parse_start(time["start"]) if "start" in time else None
             earlier = [parse_start(each) for each in store.summary.get("earlier_starts", ())]
         except ValueError:
-            raise InputError(f"{folder}: the result's copy of its case is damaged. Run the case again.") from None
+            raise InputError(f"{folder}: the result's dates are damaged. Run the case again.") from None
         steady = bool(time.get("steady"))
         timeless = steady and store.summary.get("command") != "forecast"
         with suppress(OverflowError):  # the calendar ends with the year 9999

@@ -14,9 +14,10 @@ from fe_swi.io.case.months import by_calendar_months
 from fe_swi.io.case.parts import Context, Kind, Part, key, read_part
 from fe_swi.io.limits import MAX_COORDINATE
 from fe_swi.io.measured import Measured, read_measured
+from fe_swi.io.no_data import no_data_codes
 from fe_swi.io.tables import Table
 from fe_swi.io.timing import row_times, time_column
-from fe_swi.io.units import DAY, is_per_month, unit_of
+from fe_swi.io.units import DAY, is_per_month, number_of, unit_of
 
 COORDINATE = Number("m", f"[{-MAX_COORDINATE:g}, {MAX_COORDINATE:g}]")
 _ROUNDING = 1e-6
@@ -73,14 +74,23 @@ def _measured(table: Table, column: str, number: Number, context: Context) -> Me
     return replace(measured, values=values)
 
 
-def read_field(path: Path, column: str, number: Number, context: Context) -> PointField:
-    measured = _measured(context.files.table(path), column, number, context)
+def read_field(path: Path, column: str, number: Number, context: Context, chosen: bool) -> PointField:
+    """`chosen` tells that the case names the column."""
+    measured = _measured(context.files.table(path, chosen), column, number, context)
     return PointField(measured.table.points(context.section), measured.values)
 
 
 def _read_surface(path: Path, context: Context) -> np.ndarray:
     table = context.files.table(path)
     return read_measured(table, table.axis("z"), "m").table.points(context.section)
+
+
+def _doubt_codes(values: list[Entry], entry: Entry, label: str, context: Context) -> None:
+    """A list that was pasted from a record may hold its codes for no data."""
+    written = np.array([number_of(each.value) for each in values])
+    codes, doubtful = no_data_codes(written)
+    for value in np.unique(written[codes | doubtful]):
+        context.notice(f"{entry.source}, {label}", f"{value:.10g} is taken as a value. If it means no data, remove it.")
 
 
 def _key_of(label: str) -> str:
@@ -97,7 +107,7 @@ class Field(Kind):
         if not isinstance(entry.value, dict):
             return self.number.read(entry, label, context)
         source = _read_source(_Column, entry, label, context)
-        return read_field(source.file, source.column or _key_of(label), self.number, context)
+        return read_field(source.file, source.column or _key_of(label), self.number, context, source.gives("column"))
 
 
 class Surface(Kind):
@@ -108,6 +118,7 @@ class Surface(Kind):
             rows = Many(Vector(COORDINATE, "x, y, z", ("x, z", "x, y, z"))).read(entry, label, context)
             if not rows:
                 raise InputError("the list of points is empty.")
+            _doubt_codes([row.value[-1] for row in entry.value], entry, label, context)
             return np.array([(row[0], 0.0 if context.section else row[1], row[-1]) for row in rows])
         if isinstance(entry.value, dict):
             return _read_surface(_read_source(_Source, entry, label, context).file, context)
@@ -128,7 +139,7 @@ class TimeSeries(Kind):
         if not isinstance(entry.value, dict):
             return Series.constant(self.number.read(entry, label, context))
         source = _read_source(Schedule, entry, label, context)
-        whole = context.files.table(source.file)
+        whole = context.files.table(source.file, source.gives("column"))
         if time_column(whole, context.calendar) is None:
             raise InputError(f"{whole.source}: there is no column 'time', nor one of dates. {whole.listing()}")
         measured = _measured(whole, source.column or _key_of(label), self.number, context)
@@ -154,6 +165,7 @@ class TimeSeries(Kind):
         values = np.array([self.number.read(value, label, context) for _, value in rows])
         if len(early := np.flatnonzero(np.diff(times) <= 0)):
             raise InputError(f"the times must increase, but {rows[early[0] + 1][0].shown()} follows a time as late.")
+        _doubt_codes([value for _, value in rows], entry, label, context)
         dated = np.array([bool(date_text(time)) for time, _ in rows])
         bare = ~dated & [not unit_of(time.value) for time, _ in rows]
         if doubt := context.calendar.doubt_seconds(times[bare].max(initial=0.0)):

@@ -12,7 +12,7 @@ type Quantities = dict[str, tuple[tuple[str, ...], str, str]]
 
 _DATE = re.compile(r"date|^time$")
 _POSITION = re.compile(r"elev|^alt|height|depth|topo|global|easting|northing")
-_ONE_TIME = "All readings take the survey's time, which is 'time' in [[ert]]."
+ONE_TIME = "All readings take the survey's time, which is 'time' in [[ert]]."
 _OTHER_POSITIONS = "To use other positions, give a file of electrodes."
 
 
@@ -32,7 +32,7 @@ def warn_of_dates_and_positions(table: Table) -> None:
         if table.names.count(name) == 1 and not table.was_read(name):
             cells = "".join(table.texts(name))
             if _DATE.search(name) and re.search(r"\d[-/.]\d+[-/.]\d", cells):
-                table.set_aside(name, _ONE_TIME)
+                table.set_aside(name, ONE_TIME)
             elif _POSITION.search(name) and re.search("[1-9]", cells):
                 table.set_aside(name, _OTHER_POSITIONS)
     table.warn_of_unread(only_set_aside=True)

@@ -25,8 +25,12 @@ log = logging.getLogger("fe_swi")
 LABELS = ("label", "electrode", "number", "id")
 #: These are labels only if they number the rows from 1, since a surveyor also uses them for other things.
 OTHER_LABELS = (
-    *(f"{noun}{ending}" for noun in ("electrode", "elec", "point") for ending in ("_no", "_no.", "_number", "_id")),
-    *("elec", "take_out", "takeout", "no", "no.", "nr", "nr.", "name", "point", "station"),
+    *(
+        f"{noun}{ending}"
+        for noun in ("electrode", "elec", "point")
+        for ending in ("_no", "_no.", "_number", "_id", "_#")
+    ),
+    *("elec", "take_out", "takeout", "no", "no.", "nr", "nr.", "name", "point", "pt", "station"),
 )
 ELEVATIONS = (*AXES["z"], "ground_elevation", "ground_level", "reduced_level", "rl", "topography", "topo")
 _DISTANCES = ("distance", "chainage")

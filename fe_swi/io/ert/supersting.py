@@ -12,6 +12,7 @@ import numpy as np
 
 from fe_swi.errors import InputError
 from fe_swi.io.ert.assembly import assemble, in_space, mark_remote
+from fe_swi.io.ert.columns import ONE_TIME
 from fe_swi.io.ert.records import Document
 from fe_swi.io.layout import Layout, split_rows
 from fe_swi.io.numerals import is_numeral
@@ -52,5 +53,7 @@ def read(document: Document) -> Readings:
         "relative_error": table.numbers("error", "1", allow_empty=True) / 1000,
         "current": table.numbers("current", "A", allow_empty=True, default_unit="mA"),
     }
+    table.set_aside("date", ONE_TIME)
+    table.warn_of_unread(only_set_aside=True)
     sizes = {"apparent_resistivity": length, "relative_error": 1e-3, "current": 1e-3}
     return assemble(mark_remote(in_space(positions, axes)) * length, table.places(), quantities, sizes=sizes)
