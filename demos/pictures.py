@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from mpi4py import MPI
 
-from fe_swi.io.output import atomic, claim_file, on_first_rank
+from fe_swi.io.output import claim_file
+from fe_swi.io.writing import atomic, on_first_rank
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -16,8 +16,9 @@ from fe_swi.errors import InputError
 from fe_swi.io.case import load_case
 from fe_swi.io.case.onward import Past
 from fe_swi.io.checkpoint import saved_defaults
-from fe_swi.io.output import CHECKPOINT, atomic, claim_file, claim_folder, is_spent, on_first_rank, put_in_place
+from fe_swi.io.output import CHECKPOINT, claim_file, claim_folder, is_spent, put_in_place
 from fe_swi.io.results import Result
+from fe_swi.io.writing import atomic, on_first_rank
 from fe_swi.petrophysics import Archie, Petrophysics
 from fe_swi.report import write_report
 from fe_swi.study import simulation

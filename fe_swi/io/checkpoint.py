@@ -17,7 +17,8 @@ from fe_swi.io.case.defaults import storable
 from fe_swi.io.case.first_defaults import FIRST_DEFAULTS
 from fe_swi.io.case.parts import Defaults
 from fe_swi.io.gather import gather_by_index
-from fe_swi.io.output import CHECKPOINT, atomic, on_first_rank
+from fe_swi.io.output import CHECKPOINT
+from fe_swi.io.writing import atomic, on_first_rank
 
 if TYPE_CHECKING:
     from fe_swi.mesh.domain import Domain

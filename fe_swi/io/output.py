@@ -1,19 +1,18 @@
-"""Where a run may write, and how it writes so that nothing is lost."""
+"""Where a run may write, and how its result takes an earlier one's place."""
 
-import errno
 import hashlib
 import os
 import re
 import shutil
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Self
 
 from mpi4py import MPI
 
 from fe_swi.errors import InputError
+from fe_swi.io.writing import DRAFT, READY, on_first_rank, sync
 
 SUMMARY = "summary.json"
 STORE = "fe-swi-store"
@@ -34,9 +33,6 @@ FIGURES = (
 
 _OWN_FILES = {SUMMARY, STORE, XDMF, CHECKPOINT, REPORT, *(f"{name}.png" for name in FIGURES)}
 _PREDICTED_TABLE = re.compile(r"(ert-\d+|samples|heads)\.csv")
-#: A result is written in the first of these folders, which takes the second name once all of it is on the disk.
-_DRAFT, _READY = ".fe-swi-draft", ".fe-swi-ready"
-_PARTIAL = ".partial-"
 #: In the store: the digest of the checkpoint that led to the result.
 _SPENT = "checkpoint.sha256"
 
@@ -48,7 +44,7 @@ class Claim:
     """
 
     def __init__(self, folder: Path, stale_checkpoint: bool, comm: MPI.Comm) -> None:
-        self.folder, self.draft = folder, folder / _DRAFT
+        self.folder, self.draft = folder, folder / DRAFT
         self._stale_checkpoint, self._comm = stale_checkpoint, comm
 
     def __enter__(self) -> Self:
@@ -68,8 +64,8 @@ class Claim:
             (self.draft / STORE / _SPENT).write_text(_digest(checkpoint))
         if (self.folder / SUMMARY).exists():
             for file in filter(Path.is_file, self.draft.rglob("*")):
-                _sync(file)
-        self.draft.rename(self.folder / _READY)
+                sync(file)
+        self.draft.rename(self.folder / READY)
         put_in_place(self.folder)
         if self._stale_checkpoint:
             checkpoint.unlink(missing_ok=True)
@@ -82,7 +78,7 @@ def put_in_place(folder: Path) -> None:
     """
     if not is_waiting(folder):
         return
-    ready = folder / _READY
+    ready = folder / READY
     if (ready / STORE).exists():
         for path in sorted(_earlier(folder), key=_summary_to_store):
             if path.is_dir() and not path.is_symlink():
@@ -96,7 +92,7 @@ def put_in_place(folder: Path) -> None:
 
 def is_waiting(folder: Path) -> bool:
     """Whether a finished result has yet to be put in place."""
-    return (folder / _READY).is_dir()
+    return (folder / READY).is_dir()
 
 
 def is_spent(folder: Path) -> bool:
@@ -122,72 +118,6 @@ def claim_file(file: Path | str, *, inputs: Sequence[Path], overwrite: bool, com
     on_first_rank(comm, file, lambda: _claim_file(Path(file), inputs, overwrite))
 
 
-def on_first_rank[T](comm: MPI.Comm, path: Path | str, action: Callable[[], T]) -> T:
-    """Runs an action that writes `path` on rank 0. Every rank gets its value, or its refusal."""
-    shared: T | InputError = comm.bcast(_outcome(path, action) if comm.rank == 0 else None)
-    if isinstance(shared, InputError):
-        raise shared
-    return shared
-
-
-def on_every_rank(comm: MPI.Comm, path: Path | str, action: Callable[[], None]) -> None:
-    """Runs each rank's own action that writes under `path`. If any is refused, all raise the first refusal."""
-    for refused in comm.allgather(_outcome(path, action)):
-        if refused is not None:
-            raise refused
-
-
-def _outcome[T](path: Path | str, action: Callable[[], T]) -> T | InputError:
-    try:
-        with writing(path):
-            return action()
-    except InputError as error:
-        return error
-
-
-@contextmanager
-def writing(path: Path | str) -> Iterator[None]:
-    """Turns the system's refusal to write into a message for the user."""
-    try:
-        yield
-    except OSError as error:
-        raise InputError(refusal(destination(path), error)) from None
-
-
-def refusal(place: Path | str, error: OSError) -> str:
-    """Why the system did not write there, and what to do."""
-    if error.errno in (errno.ENOSPC, errno.EDQUOT):
-        return f"{place}: the disk is full. Free some space, or write somewhere else."
-    if error.errno == errno.EFBIG:
-        return f"{place}: a file is too large for this disk, or for `ulimit -f`. Raise that, or write somewhere else."
-    return f"{place}: cannot write here: {error.strerror or error}. Choose another place."
-
-
-def destination(path: Path | str) -> Path:
-    """Where a file that is being written will end up, which is the name for messages."""
-    return Path(*(part.removeprefix(_PARTIAL) for part in Path(path).parts if part not in (_DRAFT, _READY)))
-
-
-@contextmanager
-def atomic(file: Path | str) -> Iterator[Path]:
-    """A temporary path with the same suffix, which replaces the file only once the block has written all of it."""
-    file = Path(file)
-    partial = file.with_name(_PARTIAL + file.name)
-    with writing(file):
-        try:
-            yield partial
-            _sync(partial)
-            partial.replace(file)
-        finally:
-            with suppress(OSError):
-                partial.unlink()
-
-
-def _sync(file: Path) -> None:
-    with file.open("rb+") as written:
-        os.fsync(written.fileno())
-
-
 def _digest(file: Path) -> str:
     with file.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
@@ -201,7 +131,7 @@ def _claim_folder(folder: Path, inputs: Sequence[Path], overwrite: bool, resume:
     tempfile.TemporaryFile(dir=folder).close()
     put_in_place(folder)
     taken = _taken(folder)
-    _protect(inputs, [*taken, folder / _DRAFT], "Choose another folder for the output.")
+    _protect(inputs, [*taken, folder / DRAFT], "Choose another folder for the output.")
     if (folder / SUMMARY).exists() and any(_same(folder, source) for source in inputs):
         raise InputError(f"{folder}: this result is an input of the run. Choose another folder for the output.")
     if folders := [p.name for p in taken if p.is_dir() and not p.is_symlink() and p.name != STORE]:
@@ -220,8 +150,8 @@ def _claim_folder(folder: Path, inputs: Sequence[Path], overwrite: bool, resume:
         earlier = _earlier(folder) if begun else []
         if others := [p.name for p in taken if p.name != CHECKPOINT and p not in earlier]:
             raise InputError(f"{folder}: a run may replace {', '.join(others)}. Choose another, or add --overwrite.")
-    if (folder / _DRAFT).exists():  # of a run that was killed
-        shutil.rmtree(folder / _DRAFT)
+    if (folder / DRAFT).exists():  # of a run that was killed
+        shutil.rmtree(folder / DRAFT)
     return checkpoint
 
 

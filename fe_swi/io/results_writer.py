@@ -13,9 +13,10 @@ from fe_swi.errors import SolverError
 from fe_swi.fem.operators import Array
 from fe_swi.io import stored_heads, xdmf
 from fe_swi.io.gather import gather, gather_by_index
-from fe_swi.io.output import STORE, SUMMARY, atomic, on_first_rank
+from fe_swi.io.output import STORE, SUMMARY
 from fe_swi.io.rota import Rota
 from fe_swi.io.store import CASE, FORMAT, INDEX, FitKind, field_file, save
+from fe_swi.io.writing import atomic, on_first_rank
 
 if TYPE_CHECKING:
     from fe_swi.mesh.domain import Domain

@@ -7,8 +7,8 @@ from mpi4py import MPI
 
 from fe_swi.fem.operators import Array
 from fe_swi.io.gather import gather
-from fe_swi.io.output import on_every_rank
 from fe_swi.io.store import save
+from fe_swi.io.writing import on_every_rank
 
 #: The ranks write when each holds this many values, so that their shares are about equal.
 _BATCH = 2_000_000

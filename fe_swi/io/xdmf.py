@@ -17,7 +17,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fe_swi.io.output import STORE, XDMF, atomic, on_first_rank
+from fe_swi.io.output import STORE, XDMF
+from fe_swi.io.writing import atomic, on_first_rank
 
 if TYPE_CHECKING:
     from dolfinx.mesh import Mesh

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from fe_swi.caches import prepare_matplotlib
-from fe_swi.io.output import REPORT, atomic
+from fe_swi.io.output import REPORT
 from fe_swi.io.results import Result
+from fe_swi.io.writing import atomic
 from fe_swi.threads import one_thread
 
 if TYPE_CHECKING:

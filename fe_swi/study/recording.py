@@ -19,8 +19,9 @@ from fe_swi.groundwater.snapshots import Snapshots
 from fe_swi.inversion.misfit import robust_weights
 from fe_swi.io.ert import write_ert
 from fe_swi.io.observations import write_heads, write_samples
-from fe_swi.io.output import Claim, on_first_rank
+from fe_swi.io.output import Claim
 from fe_swi.io.results import Result, ResultWriter
+from fe_swi.io.writing import on_first_rank
 from fe_swi.resistivity.readings import Readings
 from fe_swi.study.coupled import ROCK, Prediction
 from fe_swi.study.data import DataSet

@@ -15,8 +15,8 @@ from fe_swi.io.ert.numbering import Electrodes, parse_labels
 from fe_swi.io.ert.records import Document
 from fe_swi.io.headings import AXES
 from fe_swi.io.layout import text_layout
-from fe_swi.io.output import destination
 from fe_swi.io.tables import Table, table_of, write_table
+from fe_swi.io.writing import destination
 from fe_swi.resistivity.readings import Readings
 
 log = logging.getLogger("fe_swi")
