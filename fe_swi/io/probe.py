@@ -1,5 +1,6 @@
 """A result's field at the points of a user's table."""
 
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,8 @@ from fe_swi.io.store import Store
 from fe_swi.io.tables import Table, read_table
 from fe_swi.io.timing import Calendar, row_times, time_column
 from fe_swi.io.units import DAY, quantity
+
+log = logging.getLogger("fe_swi")
 
 
 def probe_table(result: Result, points: Path, field: str, time: str | None = None) -> dict[str, Any]:
@@ -51,6 +54,8 @@ def _moment(text: str, calendar: Calendar) -> str | float:
     try:
         if is_date(text):
             return seconds_since(calendar.start, text, date_order([text], calendar.order))
+        if doubt := calendar.doubt_digits(text):
+            log.warning("--time: %s", doubt)
         return text if text in ("start", "end") else quantity(text, "s")
     except InputError as error:
         raise InputError(f'--time: expected start, end, a date or a time such as "30 day": {error}') from None

@@ -48,6 +48,13 @@ class Calendar:
             f'{self.step / DAY:g} day. Give the unit, as in "{last:g} day", or a heading such as "time (day)".'
         )
 
+    def doubt_digits(self, text: str) -> str:
+        """A warning if a bare number of seconds also spells a date near the start; or else ""."""
+        spelt = date_from_digits(text) if len(text) >= 8 else None
+        if not (spelt and self.start and -1 <= int(text[:4]) - self.start.year <= 100):
+            return ""
+        return f'{text} is read as seconds. If it is a date, write "{spelt}".'
+
 
 @dataclass(frozen=True)
 class Times:

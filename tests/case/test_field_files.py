@@ -179,6 +179,12 @@ def test_a_code_for_no_data_in_the_case_file_is_named(load, caplog, setting):
     assert "-9999 is taken as a value" in caplog.text
 
 
+def test_seconds_that_spell_a_date_are_named(load, caplog):
+    case = load(START | {"time.duration": "1 year", "ert": [{"file": "survey.csv", "time": 20240401}]})
+    assert case.ert[0].time == 20240401
+    assert 'time: 20240401 is read as seconds. If it is a date, write "2024-04-01"' in caplog.text
+
+
 def test_the_order_of_day_and_month(load):
     settings = {"time.start": "2024-01-01", "samples.file": "a.csv"}
     table = "x,y,z,date\n5,5,-3,01/02/2024\n"

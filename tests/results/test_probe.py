@@ -42,6 +42,9 @@ def test_each_row_at_its_own_date_unless_one_time_is_given(tmp_path, no_report, 
     for time, head in (("2024-01-11", 1), ("21 Feb 2024", 2), ("start", 1)):
         assert probe_table(result, rows, "head", time)["head"] == pytest.approx([head] * 3)
     assert "the column 'Sampled' is not used. --time holds for every row." in caplog.text
+    with pytest.raises(InputError, match="no head at 20240210 s"):
+        probe_table(result, rows, "head", "20240210")
+    assert 'If it is a date, write "2024-02-10"' in caplog.text
     rows.write_text("x,z,date\n3,-1,2024-06-01\n")
     with pytest.raises(
         InputError, match="line 2, column 'date': this is outside the run, which lasts 60 day from 2024"

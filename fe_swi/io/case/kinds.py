@@ -72,6 +72,8 @@ class Moment(Number):
 
     def read(self, entry: Entry, label: str, context: Context) -> float:
         if not (text := date_text(entry)):
+            if doubt := context.calendar.doubt_digits(str(entry.value)):
+                context.notice(f"{entry.source}, {label}", doubt)
             return super().read(entry, label, context)
         start = context.calendar.start
         if start is None:
