@@ -8,6 +8,10 @@ import numpy as np
 
 from fe_swi.fem.operators import Array
 
+#: The parameters of Archie's law that can be varied: by layer, and for the whole aquifer.
+ARCHIE_BY_LAYER = ("cementation", "tortuosity", "surface_conductivity")
+ARCHIE = (*ARCHIE_BY_LAYER, "fresh_conductivity", "sea_conductivity")
+
 
 class Petrophysics(Protocol):
     """A law, cell by cell. Conductivity is in S/m, and must be positive for every salinity from 0 to 1."""
@@ -62,9 +66,41 @@ class Archie:
         """The derivatives of the conductivity with respect to the logarithm of each parameter."""
         in_pores = self.conductivity(salinity) - self.surface_conductivity
         return {
+            "porosity": in_pores * self.cementation,
             "cementation": in_pores * self.cementation * np.log(np.maximum(self.porosity, 1e-300)),
             "tortuosity": -in_pores,
             "surface_conductivity": self.surface_conductivity * np.ones_like(salinity),
             "fresh_conductivity": self._pores * self.fresh_conductivity * (1 - salinity),
             "sea_conductivity": self._pores * self.sea_conductivity * salinity,
         }
+
+
+@dataclass(frozen=True, eq=False)
+class Departed:
+    """σ = exp(formation) (σ₀(ω) + σ₀(0) (exp(clay) − 1)): a law σ₀, with two fields by which the ground departs."""
+
+    law: Petrophysics
+    formation: Array | float = 0.0
+    clay: Array | float = 0.0
+
+    def added(self, cells: int) -> Array:
+        """The conductivity that `clay` adds at every salinity."""
+        return np.exp(self.formation) * self.law.conductivity(np.zeros(cells)) * np.expm1(self.clay)
+
+    def conductivity(self, salinity: Array) -> Array:
+        return np.exp(self.formation) * self.law.conductivity(salinity) + self.added(len(salinity))
+
+    def slope(self, salinity: Array) -> Array:
+        return np.exp(self.formation) * self.law.slope(salinity)
+
+    def sensitivities(self, salinity: Array) -> dict[str, Array]:
+        """The derivatives of the conductivity by both fields, and by the logarithms of Archie's parameters."""
+        factor, fresh = np.exp(self.formation), np.zeros(len(salinity))
+        found = {
+            "formation": self.conductivity(salinity),
+            "clay": factor * self.law.conductivity(fresh) * np.exp(self.clay),
+        }
+        if isinstance(self.law, Archie):
+            salty, added = self.law.sensitivities(salinity), self.law.sensitivities(fresh)
+            found |= {name: factor * (salty[name] + added[name] * np.expm1(self.clay)) for name in salty}
+        return found

@@ -17,7 +17,7 @@ ORDER = [
     ("groundwater", "resistivity"),
     ("petrophysics",),
     ("inversion",),
-    ("io",),
+    ("io", "unknowns"),
     ("study",),
     ("report",),
     ("commands", "launch"),

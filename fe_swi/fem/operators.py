@@ -20,6 +20,8 @@ class Operator:
 
     apply: LinearMap
     transpose: LinearMap
+    #: Whether both maps also take a block of arrays, as its columns, and are faster for it.
+    blocks: bool = False
 
     def __call__(self, x: Any) -> Any:
         """Apply the operator to an array, or record it on a `Variation`."""
@@ -28,6 +30,11 @@ class Operator:
     @classmethod
     def diagonal(cls, factor: Array | float) -> "Operator":
         return cls.symmetric(lambda x: factor * x)
+
+    @classmethod
+    def by_rows(cls, factors: Array) -> "Operator":
+        """A factor on each row of an array, or of a block of arrays as columns."""
+        return cls.symmetric(lambda x: (factors * x.T).T)
 
     @classmethod
     def symmetric(cls, apply: LinearMap) -> "Operator":
@@ -41,7 +48,10 @@ class Operator:
 
     @property
     def T(self) -> "Operator":
-        return Operator(self.transpose, self.apply)
+        return Operator(self.transpose, self.apply, self.blocks)
+
+    def apply_each(self, rows: Array) -> Array:
+        return self.apply(rows.T).T if self.blocks else np.array([self.apply(row) for row in rows])
 
     def after(self, first: "Operator") -> "Operator":
         """The composition that applies `first`, and then this operator."""

@@ -61,26 +61,29 @@ def assembled(shape: tuple[int, ...], places: Sequence[Any], pieces: Sequence[Va
 
 
 class Linearisation:
-    """The linear map from some variations to others. `None` stands for an array of zeros."""
+    """The linear map from some variations to later ones. `None` stands for an array of zeros."""
 
     def __init__(self, inputs: Sequence[Variation], outputs: Sequence[Variation]) -> None:
         self._inputs, self._outputs = inputs, outputs
-        found, pending = set(), list(outputs)
+        found, pending = set(inputs), list(outputs)
         while pending:
             if (node := pending.pop()) not in found:
                 found.add(node)
                 pending.extend(source for _, source in node.terms)
         # The order of writing is the same on every rank, which keeps collective operators in step.
-        self._nodes = sorted((node for node in found if node.terms), key=lambda node: node.serial)
+        self._nodes = sorted((node for node in found - set(inputs) if node.terms), key=lambda node: node.serial)
         self._last_use = {source: node for node in self._nodes for _, source in node.terms if source not in outputs}
 
-    def tangent(self, *changes: Array | None) -> list[Any]:
+    def tangent(self, *changes: Array | None, many: bool = False) -> list[Any]:
+        """With `many`, every array has one more axis in front, which runs over separate changes."""
         values = _given(self._inputs, changes)
         for node in self._nodes:
             for operator, source in node.terms:
                 if source not in values:
                     continue
-                if node.shape is not None:
+                if many:
+                    _accumulate(values, node, operator.apply_each(values[source]))
+                elif node.shape is not None:
                     if node not in values:
                         values[node] = np.zeros(node.shape)
                     operator.transpose(values[node])[...] = values[source]
@@ -91,12 +94,12 @@ class Linearisation:
                     values.pop(source, None)
         return [values.get(node) for node in self._outputs]
 
-    def adjoint(self, *weights: Array | None) -> list[Any]:
+    def adjoint(self, *weights: Array | None, many: bool = False) -> list[Any]:
         values = _given(self._outputs, weights)
         for node in reversed(self._nodes):
             if (weight := values.pop(node, None)) is not None:
                 for operator, source in node.terms:
-                    _accumulate(values, source, operator.transpose(weight))
+                    _accumulate(values, source, operator.T.apply_each(weight) if many else operator.transpose(weight))
         return [values.get(node) for node in self._inputs]
 
 
@@ -166,8 +169,14 @@ class Tracked(NamedTuple):
         return self.through(Operator.diagonal(factor))
 
 
+def stacked(pieces: Sequence[Tracked]) -> Tracked:
+    """One after the other."""
+    sizes = [len(piece.value) for piece in pieces]
+    return Tracked(np.concatenate([piece.value for piece in pieces]), joined([x.change for x in pieces], sizes))
+
+
 def jacobian(source: Tracked, result: Tracked) -> Operator:
-    """The derivative of `result` with respect to `source`, whose variation is an input."""
+    """The derivative of `result` with respect to `source`."""
     linear = Linearisation([source.change], [result.change])
 
     def or_zeros(values: Array | None, like: Array) -> Array:

@@ -84,7 +84,7 @@ def _modes(at: Point, alpha: float) -> Curvature:
     direction = residual = at.weights * at.residual.value
     space = Subspace(at.jacobian.T, at.z.ravel(), residual, at.comm, _RANK)
     while space.extend(direction):
-        direction = space.last_image
+        direction = space.last_image()
     return space.curvature(Curvature.recalled(None, residual, at.comm), alpha, _RANK)
 
 

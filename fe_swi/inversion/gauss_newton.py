@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from fe_swi.errors import SolverError
-from fe_swi.fem.operators import Array
+from fe_swi.fem.operators import Array, LinearMap
 from fe_swi.inversion.objective import Point
-from fe_swi.inversion.subspace import Curvature, Subspace
+from fe_swi.inversion.subspace import Curvature, Directions, Subspace
 
 #: While β is above its goal, each step aims to leave this share of the misfit.
 _AIM = 0.05
@@ -17,8 +18,21 @@ _AIM = 0.05
 _FIRST_FALL, _FALL = 1000, 30
 #: The inner iteration ends when its last three directions have brought less than this share of the step's gain.
 _ENOUGH = 0.08
+#: The same for a guided search, whose iterations cost more beside their sweeps.
+_GUIDED = 0.04
 #: The greatest rank of the curvature that is remembered.
 _REMEMBERED = 150
+
+
+class Guidance(NamedTuple):
+    """The directions that a search is given, and the flat mask of the unknowns that it holds.
+
+    Without a preconditioner, it takes the remembered curvature, which steers it away from what earlier searches found.
+    """
+
+    given: tuple[Directions, ...]
+    held: Array
+    precondition: LinearMap | None = None
 
 
 @dataclass
@@ -42,14 +56,24 @@ class GaussNewton:
     progress: float = math.inf
     sweeps: int = 0
 
+    def __post_init__(self) -> None:
+        #: The directions of the last step. It is no field, so a checkpoint leaves it out.
+        self.space: Subspace | None = None
+
     def step[P: Point](
-        self, evaluate: Callable[[Array], P], point: P, goal: float, merit: Callable[[P], float] | None = None
+        self,
+        evaluate: Callable[[Array], P],
+        point: P,
+        goal: float,
+        merit: Callable[[P], float] | None = None,
+        guidance: Guidance | None = None,
     ) -> P:
         """One step, with β moved toward `goal`. Returns the same point if no step lowers the cost.
 
         A `merit` takes the place of the cost in testing how long the step may be.
         """
-        space = self._search(point, goal)
+        self.space = None  # frees the last linearisation
+        space = self.space = self._search(point, goal, guidance)
         if self.remember:
             earlier = Curvature.recalled(self.memory, point.z, point.comm)
             self.memory = space.curvature(earlier, goal, _REMEMBERED).factor.reshape(-1, *point.z.shape)
@@ -88,20 +112,33 @@ class GaussNewton:
         space = self._search(point, goal)
         return point.z + space.step(space.coefficients(self.beta)[0]).reshape(point.z.shape)
 
-    def _search(self, point: Point, goal: float) -> Subspace:
+    def _search(self, point: Point, goal: float, guidance: Guidance | None = None) -> Subspace:
+        known = Curvature.recalled(self.memory, point.z, point.comm) if guidance else None
+
+        def direction(gradient: Array, damping: float) -> Array:
+            if guidance and guidance.precondition:
+                return guidance.precondition(gradient)
+            return known.solve(gradient, self.beta + damping) if known else gradient
+
         residual = point.weights * point.residual.value
-        space = Subspace(point.jacobian, residual, point.z.ravel(), point.comm, self.directions)
+        space = Subspace(point.jacobian, residual, point.z.ravel(), point.comm, self.directions, *(guidance or ())[:2])
         highest, fall = self.beta, _FIRST_FALL if math.isinf(self.beta) else _FALL
         self.beta = goal if math.isinf(highest) else highest
-        coefficients, damping, least = np.zeros(0), 0.0, self.negligible * math.sqrt(2 * space.misfit)
-        while space.extend(space.gradient(coefficients, self.beta, damping)):
+        least = self.negligible * math.sqrt(2 * space.misfit)
+        coefficients, damping = space.coefficients(self.beta, self.radius)
+        gradient = space.gradient(coefficients, self.beta, damping)
+        while space.extend(direction(gradient, damping)):
             self.sweeps += 1
             if math.isinf(highest):
                 highest = space.eigenvalues.max()
             self.beta = self._cooled(space, max(goal, highest / fall), max(goal, highest))
             coefficients, damping = space.coefficients(self.beta, self.radius)
             gains = space.gains(self.beta, damping)
-            if space.size > 3 and gains[-3:].sum() < max(_ENOUGH * gains.sum(), least):
+            enough = max((_GUIDED if guidance else _ENOUGH) * gains.sum(), least)
+            done = space.size == space.room or (space.size > 3 and gains[-3:].sum() < enough)
+            if self.remember or not done:
+                gradient = space.gradient(coefficients, self.beta, damping)
+            if done:
                 break
         return space
 

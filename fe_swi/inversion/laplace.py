@@ -10,9 +10,6 @@ from fe_swi.fem.parallel import total
 from fe_swi.inversion.objective import Point
 from fe_swi.inversion.subspace import Curvature, Subspace
 
-#: How many directions are measured at the estimate, beside those that the inversion itself measured.
-RANK = 40
-
 
 @dataclass(frozen=True)
 class Posterior:
@@ -23,22 +20,21 @@ class Posterior:
     curvature: Curvature
     comm: MPI.Comm
 
-    def perturbation(self, noise: Array) -> Array:
-        """(FᵀF + β)^(−1/2) times white noise: a departure from z that has the posterior's covariance."""
-        factor, values = self.curvature.factor, self.curvature.eigenvalues
-        shrink = (1 - np.sqrt(self.beta / (self.beta + values))) / values
-        informed = (shrink * total(self.comm, factor @ noise.ravel())) @ factor
-        return (noise - informed.reshape(noise.shape)) / np.sqrt(self.beta)
+    def response(self, x: Array) -> Array:
+        """The covariance times a flat array."""
+        return self.curvature.solve(x, self.beta)
 
-    def variance(self, direction: Array) -> float:
-        """Of the scalar direction · z."""
-        flat = direction.ravel()
-        return float(total(self.comm, flat @ self.curvature.solve(flat, self.beta)))
+    def covariance(self, directions: Array) -> Array:
+        """Of the products of z with these flat rows."""
+        return total(self.comm, directions @ np.array([self.response(row) for row in directions]).T)
 
-    def refined(self, point: Point, start: Array, rank: int) -> "Posterior":
-        """Measure JᵀJ at `point` along more directions, each where the present estimate of it is most at fault."""
-        space = Subspace(point.jacobian, point.weights * point.residual.value, point.z.ravel(), self.comm, rank)
-        direction = start.ravel()
-        while space.extend(direction):
-            direction = self.curvature.solve(space.last_image, self.beta)
-        return replace(self, curvature=space.curvature(self.curvature, self.beta, rank + len(self.curvature.factor)))
+    def along(self, point: Point, directions: Array) -> "Posterior":
+        """Measure JᵀJ at `point` where it decides the variances of the products of z with these flat rows."""
+        curvature, residual = self.curvature, point.weights * point.residual.value
+        for _ in range(2):
+            space = Subspace(point.jacobian, residual, point.z.ravel(), self.comm, len(directions))
+            for row in directions:
+                if space.extend(curvature.solve(row, self.beta)):
+                    space.last_image()
+            curvature = space.curvature(curvature, self.beta, len(curvature.factor) + space.size)
+        return replace(self, curvature=curvature)

@@ -1,7 +1,7 @@
 """The ways to couple wells and ERT, other than ADMM. Each is an objective over the same blocks."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -13,11 +13,16 @@ from fe_swi.fem.rowwise import part
 from fe_swi.fem.variation import Tracked
 from fe_swi.inversion.bounded import Bounded
 from fe_swi.inversion.descent import descend
+from fe_swi.inversion.gauss_newton import GaussNewton
 from fe_swi.inversion.journal import Journal
+from fe_swi.inversion.leeway import Leeway
 from fe_swi.inversion.minimise import minimise
-from fe_swi.inversion.misfit import Term
+from fe_swi.inversion.misfit import Term, chi2
 from fe_swi.inversion.objective import Objective
 from fe_swi.inversion.problem import Problem, Solution, State
+from fe_swi.inversion.release import Round
+from fe_swi.inversion.schedule import Schedule
+from fe_swi.inversion.start import start
 
 #: The prior deviation of log conductivity, or of salinity's logit, where ERT estimates it freely.
 FREE_DEVIATION = 1.0
@@ -48,9 +53,32 @@ def direct(problem: Problem) -> Objective:
     return objective
 
 
+@dataclass
+class _Joint:
+    z: Array
+    solver: GaussNewton
+    schedule: Schedule
+    leeway: Leeway
+
+
 def joint(problem: Problem, journal: Journal) -> Solution:
     """Direct substitution: one Gauss-Newton problem with both misfits."""
-    return minimise(problem, direct(problem), problem.zeros(problem.fields), journal, "joint")
+    options = problem.options
+    loop = _Joint(problem.zeros(problem.fields), options.solver(), options.schedule(), problem.leeway)
+    journal.restore("joint", loop)
+    solver, schedule = loop.solver, loop.schedule
+    point = start(problem, solver) if schedule.best is None else problem.judge(loop.z)
+    if schedule.best is None:
+        loop.z = point.z
+        schedule.keep(point.z, point.terms)
+        journal.record("joint", loop, {"chi2": chi2(point.terms)})
+    while not schedule.reason:
+        this = Round(problem, point)
+        point = solver.step(problem.judge, point, schedule.goal, guidance=this.guidance())
+        point = this.conclude(solver, schedule, point, solver.progress, point.cost(solver.beta, point.weights))
+        loop.z = point.z
+        journal.record("joint", loop, {"chi2": chi2(point.terms), "beta": solver.beta})
+    return Solution(schedule.result(), schedule.reason, solver.beta, direct(problem), solver.memory)
 
 
 def wells(problem: Problem, journal: Journal) -> Solution:
@@ -98,7 +126,7 @@ def _relaxed(
     problem: Problem,
     journal: Journal,
     stage: str,
-    start: Array,
+    first: Array,
     fields: Callable[[State, Tracked], list[Tracked]],
     ties: Callable[[State, list[Tracked]], list[Term]] = lambda state, log_conductivity: [],
 ) -> Solution:
@@ -108,7 +136,7 @@ def _relaxed(
         log_conductivity = fields(state, w)
         return problem.ert_terms(log_conductivity) + ties(state, log_conductivity)
 
-    found, w = descend(problem, coupling, start, journal, stage)
+    found, w = descend(problem, coupling, first, journal, stage)
     own = fields(problem.groundwater(Tracked(found.z)), Tracked(w))
     return replace(found, log_conductivity=[field.value for field in own])
 
@@ -130,8 +158,8 @@ def soft(problem: Problem, journal: Journal) -> Solution:
 
 def cross_gradient(problem: Problem, journal: Journal) -> Solution:
     """Only structure is shared: ∇log σ × ∇ω is penalised, so the two fields have parallel contours."""
-    grid, start = problem.grid, _from_wells(problem, journal)
-    about, gradient = fixed(problem.groundwater(Tracked(start)).log_conductivity), neighbourhood.gradient(grid)
+    grid, first = problem.grid, _from_wells(problem, journal)
+    about, gradient = fixed(problem.groundwater(Tracked(first)).log_conductivity), neighbourhood.gradient(grid)
     # Each axis is measured in cells. In all, the penalty weighs as much as a survey does.
     weight = np.sqrt(grid.volumes / total(grid.comm, grid.volumes.sum())) / _CROSSING
 
@@ -150,7 +178,7 @@ def cross_gradient(problem: Problem, journal: Journal) -> Solution:
     def fields(state: State, w: Tracked) -> list[Tracked]:
         return departures(problem, about, w, FREE_DEVIATION)
 
-    return _relaxed(problem, journal, "cross-gradient", start, fields, crossings)
+    return _relaxed(problem, journal, "cross-gradient", first, fields, crossings)
 
 
 def _product(a: Tracked, b: Tracked) -> Tracked:

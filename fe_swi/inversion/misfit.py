@@ -49,9 +49,10 @@ class Misfit:
         gap = np.arcsinh(predicted.value / knee) - np.arcsinh(self.observed / knee)
         return Tracked(scale * gap, scale / np.hypot(predicted.value, knee) * predicted.change)
 
-    def term(self, predicted: Tracked, comm: MPI.Comm) -> Term:
-        deviations = (predicted.value - self.observed) / self.errors
-        return Term(self.residual(predicted).through(on_first_rank(comm)), self.kind, deviations, self.robust)
+    def term(self, predicted: Tracked, comm: MPI.Comm, inflation: float = 1.0) -> Term:
+        """`inflation` widens the errors of the residual, and not those of its deviations."""
+        deviations, residual = (predicted.value - self.observed) / self.errors, self.residual(predicted)
+        return Term(residual.times(1 / inflation).through(on_first_rank(comm)), self.kind, deviations, self.robust)
 
 
 def on_first_rank(comm: MPI.Comm) -> Operator:

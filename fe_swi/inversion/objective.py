@@ -9,7 +9,7 @@ from mpi4py import MPI
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import total
 from fe_swi.fem.rowwise import reshaped
-from fe_swi.fem.variation import Tracked, Variation, jacobian, joined
+from fe_swi.fem.variation import Tracked, Variation, jacobian, stacked
 from fe_swi.inversion.misfit import Term, on_first_rank, robust_weights
 
 #: From unknowns z, of shape (fields, owned cells), to the terms of a misfit. The prior adds β|z|².
@@ -21,8 +21,7 @@ class Point:
 
     def __init__(self, source: Tracked, terms: list[Term], comm: MPI.Comm) -> None:
         self.z, self.source, self.terms, self.comm = source.value, source, terms, comm
-        values, changes = zip(*(term.residual for term in terms), strict=True)
-        self.residual = Tracked(np.concatenate(values), joined(changes, [len(value) for value in values]))
+        self.residual = stacked([term.residual for term in terms])
 
     @classmethod
     def of(cls, objective: Objective, z: Array, comm: MPI.Comm) -> "Point":

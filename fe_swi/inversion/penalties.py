@@ -16,9 +16,9 @@ from mpi4py import MPI
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import total
 from fe_swi.fem.rowwise import reshaped
-from fe_swi.fem.variation import Tracked, Variation, jacobian, joined
-from fe_swi.inversion.misfit import Term, on_first_rank, robust_weights
-from fe_swi.inversion.problem import Problem, Survey
+from fe_swi.fem.variation import Tracked, stacked
+from fe_swi.inversion.misfit import Term, on_first_rank
+from fe_swi.inversion.problem import Judged, Problem
 
 #: With an identity norm and ρ = 1, an rms gap of this many times the conductivity costs as much as a survey's noise.
 _GAP = 1.0
@@ -41,16 +41,13 @@ class Penalty:
         return math.sqrt(total(self.comm, np.square(self.share(gap)).sum()))
 
 
-def penalty(problem: Problem, about: list[Tracked]) -> Penalty:
-    """The norm that the options ask for, at the groundwater state's log conductivity."""
-    grid, kind = problem.grid, problem.options.penalty
+def penalty(problem: Problem, at: Judged) -> Penalty:
+    """The norm that the options ask for, at a groundwater state."""
+    grid, kind, about = problem.grid, problem.options.penalty, at.log_conductivity
     if kind == "hessian":
-        jacobians = [_weighted_jacobian(survey, p) for survey, p in zip(problem.surveys, about, strict=True)]
-
-        def resolved(fields: list[Tracked]) -> Tracked:
-            return _stacked([field.through(j) for field, j in zip(fields, jacobians, strict=True)])
-
-        return Penalty(resolved, on_first_rank(grid.comm), 1, grid.comm)
+        share = on_first_rank(grid.comm)
+        resolved = share.T.after(at.ert_jacobian)
+        return Penalty(lambda fields: stacked(fields).through(resolved), share, 1, grid.comm)
 
     fraction, shape = grid.volumes / total(grid.comm, grid.volumes.sum()), (len(about), grid.cells)
     scales = [np.sqrt(fraction * len(survey.misfit.observed)) / _GAP for survey in problem.surveys]
@@ -60,19 +57,7 @@ def penalty(problem: Problem, about: list[Tracked]) -> Penalty:
     def everywhere(fields: list[Tracked]) -> Tracked:
         if kind == "sigma":
             fields = [Tracked(np.exp(field.value), np.exp(field.value) * field.change) for field in fields]
-        scaled = _stacked([field.times(scale) for field, scale in zip(fields, scales, strict=True)])
+        scaled = stacked([field.times(scale) for field, scale in zip(fields, scales, strict=True)])
         return scaled.through(reshaped(scaled.value.shape, shape))
 
     return Penalty(everywhere, reshaped(shape, (shape[0] * shape[1],)), 3, grid.comm)
-
-
-def _weighted_jacobian(survey: Survey, log_conductivity: Tracked) -> Operator:
-    source, misfit = Tracked(log_conductivity.value, Variation()), survey.misfit
-    predicted = survey.model(source)
-    weights = robust_weights((predicted.value - misfit.observed) / misfit.errors) if misfit.robust else 1.0
-    return jacobian(source, misfit.residual(predicted).times(weights))
-
-
-def _stacked(pieces: list[Tracked]) -> Tracked:
-    sizes = [len(piece.value) for piece in pieces]
-    return Tracked(*(joined(parts, sizes) for parts in zip(*pieces, strict=True)))

@@ -3,6 +3,7 @@
 An inversion works on z, in which the prior is ½|z|², so the prior is also the preconditioner.
 """
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -57,16 +58,20 @@ class SmoothPrior:
         conductance = _within_layers(domain, np.diag([*[lengths[0] ** 2] * (grid.dim - 1), lengths[1] ** 2]))
         shifts, weights = ([0.0], [1.0]) if kind == "matern" else _inverse_root(conductance, domain)
         solvers = [TwoPoint(grid, conductance, "the prior", None, (1 + s) * grid.volumes).inverse for s in shifts]
-        self._smooth = Operator.symmetric(lambda x: np.dot(weights, [inverse(x) for inverse in solvers]))
+        self._smooth = Operator.symmetric(lambda x: np.tensordot(weights, [inverse(x) for inverse in solvers], 1))
         self._volumes = grid.volumes
-        root = self._smooth.after(Operator.diagonal(np.sqrt(grid.volumes)))
+        root = self._smooth.after(Operator.by_rows(np.sqrt(grid.volumes)))
 
         # Closed sides raise the variance, most of all in thin layers, so each layer is scaled by its measured one.
         owned, count = layer[: grid.cells], len(domain.layers)
         energy = sum(root(noise) ** 2 for noise in white_noise(domain, 0, _PROBES)) / _PROBES
         variance, volume = (total(grid.comm, np.bincount(owned, grid.volumes * x, count)) for x in (energy, 1.0))
         #: L
-        self.root = Operator.diagonal(np.sqrt(volume[owned] / variance[owned])).after(root)
+        self.root = Operator.by_rows(np.sqrt(volume[owned] / variance[owned])).after(root)
+
+    def scaled(self, deviation: float) -> Operator:
+        """L for fields of this deviation."""
+        return replace(Operator.diagonal(deviation).after(self.root), blocks=True)
 
     def surroundings(self, fraction: Array) -> Array:
         """The local mean of a field from 0 to 1, over the correlation lengths and within each layer."""

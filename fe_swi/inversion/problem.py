@@ -1,7 +1,7 @@
 """What every method works on: abstract models, their data, and the user's options."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Literal, get_args, get_origin
@@ -10,13 +10,16 @@ import numpy as np
 
 from fe_swi.errors import InputError
 from fe_swi.fem.grid import Grid
-from fe_swi.fem.operators import Array
+from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import total
-from fe_swi.fem.variation import Tracked
+from fe_swi.fem.rowwise import part
+from fe_swi.fem.variation import Linearisation, Tracked, Variation, stacked
 from fe_swi.inversion.gauss_newton import GaussNewton
-from fe_swi.inversion.misfit import Misfit, Term
-from fe_swi.inversion.objective import Objective
+from fe_swi.inversion.leeway import Cause, Leeway
+from fe_swi.inversion.misfit import Misfit, Term, chi2, counts, on_first_rank
+from fe_swi.inversion.objective import Objective, Point
 from fe_swi.inversion.priors import SmoothPrior
+from fe_swi.inversion.repeats import Repeats
 from fe_swi.inversion.schedule import Schedule
 
 
@@ -24,7 +27,7 @@ from fe_swi.inversion.schedule import Schedule
 class Options:
     """The keys of a case's `[inversion]`. Where one is None, it is chosen automatically."""
 
-    estimate: tuple[str, ...] = ("initial",)
+    estimate: tuple[str, ...] | Literal["auto"] = "auto"
     uncertainty: bool = False
     sensitivity: Literal["exact", "frozen"] = "exact"
     robust: bool = False
@@ -36,6 +39,13 @@ class Options:
     inflow_deviation: float = 0.3
     pumping_deviation: float = 0.3
     archie_deviation: float = 0.2
+    formation_deviation: float = 0.2
+    clay_deviation: float = 2.0
+    past_deviation: float = 0.35
+    porosity_deviation: float = 0.2
+    dispersivity_deviation: float = 0.7
+    anisotropy_deviation: float = 0.7
+    repeated_error: float | None = None
     petrophysical_error: float = 0.3
     prior: Literal["matern", "gradient"] = "matern"
     penalty: Literal["hessian", "log", "sigma"] = "hessian"
@@ -55,8 +65,10 @@ class Options:
                 each.name not in ("estimate", "samples", "uncertainty", "robust") and not choices and value is not None
             ):
                 limit = 2 if each.name == "relaxation" else math.inf
-                if not all(0 < x < limit for x in np.ravel(value)):
+                if not all(0 < x < limit or (x == 0 and each.name == "repeated_error") for x in np.ravel(value)):
                     problems.append(f"{each.name}: must lie between 0 and {limit}, but is {value!r}")
+        if isinstance(self.estimate, str) and self.estimate != "auto":
+            problems.append(f'estimate: expected "auto" or a tuple of names, but got {self.estimate!r}')
         if problems:
             raise InputError(*problems)
 
@@ -69,7 +81,9 @@ class Options:
         A direction that gains next to nothing still informs the posterior, so it is cut only where none is wanted.
         """
         remember = self.uncertainty or self.estimate != ("initial",)
-        return GaussNewton(self.beta or math.inf, remember=remember, negligible=0.0 if remember else 0.05)
+        return GaussNewton(
+            self.beta or math.inf, remember=remember, negligible=0.05 * (self.estimate == "auto" or not remember)
+        )
 
     def ert_solver(self, floor: float = 0.0) -> GaussNewton:
         """For a field that ERT estimates alone. Its directions cost no groundwater run, so it may search more."""
@@ -109,6 +123,15 @@ class Problem:
     #: For fields that ERT estimates on its own.
     prior: SmoothPrior
     options: Options
+    #: What may be released, by name, and how far it has been. `groundwater` applies the leeway's scales.
+    causes: Mapping[str, Cause] = field(default_factory=dict)
+    leeway: Leeway = field(default_factory=Leeway)
+    #: Of the readings that were made more than once.
+    repeats: Repeats | None = None
+    #: Whether a survey saw ground of a known salinity.
+    baseline: bool = False
+    #: Steps in z along which the misfit is too far from quadratic for a search to begin at zero.
+    strides: Sequence[Array] = ()
 
     @cached_property
     def typical_conductivity(self) -> float:
@@ -119,9 +142,73 @@ class Problem:
     def zeros(self, fields: int) -> Array:
         return np.zeros((fields, self.grid.cells))
 
+    def readings(self, log_conductivity: list[Tracked]) -> Tracked:
+        """Of all surveys, one after the other."""
+        return stacked([survey.model(field) for survey, field in zip(self.surveys, log_conductivity, strict=True)])
+
+    def reading_terms(self, readings: Tracked) -> list[Term]:
+        comm, terms, start, more = self.grid.comm, [], 0, []
+        inflation = self.leeway.inflation.get("ert", 1.0)
+        if self.repeats and self.leeway.repeated:
+            readings, shifts = self.repeats.corrected(readings, self.leeway.repeated / inflation)
+            more = [Term(shifts.times(1 / inflation).through(on_first_rank(comm)))]
+        for survey in self.surveys:
+            own = part(slice(start, start := start + len(survey.misfit.observed)), readings.value.shape)
+            terms.append(survey.misfit.term(readings.through(own), comm, inflation))
+        return terms + more
+
     def ert_terms(self, log_conductivity: list[Tracked]) -> list[Term]:
-        pairs = zip(self.surveys, log_conductivity, strict=True)
-        return [survey.misfit.term(survey.model(field), self.grid.comm) for survey, field in pairs]
+        return self.reading_terms(self.readings(log_conductivity))
+
+    def judge(self, z: Array) -> "Judged":
+        source = Tracked(z, Variation())
+        return Judged(self, source, self.groundwater(source))
+
+    @property
+    def adaptive(self) -> bool:
+        """Whether the leeway follows the data."""
+        return bool(self.causes) or (self.baseline and self.options.repeated_error is None)
+
+    def noise(self, at: Point) -> float:
+        """The mean χ² of all data, in their widened errors."""
+        fits, sizes = chi2(at.terms, weighted=True), counts(at.terms)
+        squares = sum(sizes[kind] * x / self.leeway.inflation.get(kind, 1) ** 2 for kind, x in fits.items())
+        return squares / sum(sizes.values())
+
+    def cool(self, solver: GaussNewton, at: Point) -> None:
+        """β acts as the variance of the noise, so with priors that follow the data it keeps below the misfit."""
+        if self.causes and self.options.beta is None:
+            solver.beta = min(solver.beta, max(self.noise(at) / 2, 1.0))
+
+
+class Judged(Point):
+    """A groundwater state with all its misfits: those of the wells, and then those of the readings that it gives."""
+
+    def __init__(self, problem: Problem, source: Tracked, state: State) -> None:
+        self.state, self.log_conductivity = state, state.log_conductivity
+        self.readings = problem.readings(self.log_conductivity)
+        self._ert_terms = problem.reading_terms(self.readings)
+        super().__init__(source, state.terms + self._ert_terms, problem.grid.comm)
+
+    @cached_property
+    def ert_residual(self) -> Tracked:
+        """The readings' part of the residual, times its robust weights."""
+        residual = stacked([term.residual for term in self._ert_terms])
+        return residual.times(self.weights[len(self.weights) - len(residual.value) :])
+
+    @cached_property
+    def ert_jacobian(self) -> Operator:
+        """Of `ert_residual` by the log conductivities, one after the other."""
+        count = len(self.log_conductivity)
+        linear = Linearisation([each.change for each in self.log_conductivity], [self.ert_residual.change])
+        return Operator(lambda x: linear.tangent(*np.split(x, count))[0], lambda y: np.concatenate(linear.adjoint(y)))
+
+    def extrapolated(self, state: State) -> Tracked:
+        """The weighted residuals of another state, with no solve for the current: ERT is taken as linear from here."""
+        change = stacked(state.log_conductivity).plus(-stacked(self.log_conductivity).value)
+        readings = change.through(self.ert_jacobian).plus(self.ert_residual.value)
+        weights = np.append(self.weights[: len(self.weights) - len(readings.value)], np.ones(len(readings.value)))
+        return stacked([*(term.residual for term in state.terms), readings]).times(weights)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ further for as long as that pays. The best state so far is kept, so a bad iterat
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from fe_swi.fem.operators import Array
 from fe_swi.inversion.misfit import Term, excess
@@ -15,6 +15,8 @@ _SETTLED = 0.3
 #: A quarter of the weight on the prior must lower the worst χ² by this share to be worth going on.
 _WORTHWHILE = 0.04
 _LEAST_BETA = 1e-4
+#: A fit is given up if its χ² is so many times too large, and so many iterations have left this share of the cost.
+_HOPELESS, _PATIENCE, _STALLED = 10.0, 3, 0.9
 
 
 @dataclass
@@ -29,6 +31,8 @@ class Schedule:
     best: Array | None = None
     best_excess: float = math.inf
     reason: str = ""
+    #: The cost after each iteration since β last changed.
+    costs: list[float] = field(default_factory=list)
 
     def keep(self, z: Array, terms: list[Term]) -> float:
         """Keep z if it fits, or is about the best so far. Returns its excess misfit."""
@@ -41,18 +45,39 @@ class Schedule:
         assert self.best is not None
         return self.best
 
-    def review(self, z: Array, terms: list[Term], beta: float, change: float, cost: float) -> None:
-        """Take note of an iteration that could change the `cost` by `change`, and set `reason` if it is the last."""
+    def settled(self, beta: float, change: float, cost: float) -> bool:
+        """Whether an iteration that could change the `cost` by `change` has nothing left to do at the goal."""
+        return beta <= self.goal * (1 + 1e-9) and change <= _SETTLED * math.sqrt(2 * cost)
+
+    def restart(self, z: Array, terms: list[Term]) -> None:
+        """Take note of an iteration after which the problem has changed, so that earlier states do not count."""
+        self.best_excess, self.costs = math.inf, []
+        self.review(z, terms, math.inf, math.inf, math.inf)
+
+    def review(
+        self, z: Array, terms: list[Term], beta: float, change: float, cost: float, adaptive: bool = False
+    ) -> None:
+        """Take note of an iteration, and set `reason` if it is the last.
+
+        An `adaptive` problem sets its priors from the data, so β stays, and the last state is the best.
+        """
         self.iterations += 1
+        self.best_excess = math.inf if adaptive else self.best_excess
         worst = self.keep(z, terms)
-        if beta <= self.goal * (1 + 1e-9) and change <= _SETTLED * math.sqrt(2 * cost):
+        self.costs = [*self.costs, cost] if beta <= self.goal * (1 + 1e-9) else []
+        stalled = len(self.costs) > _PATIENCE and cost > _STALLED * self.costs[-1 - _PATIENCE]
+        if stalled and worst > _HOPELESS and not adaptive:
+            self.reason = f"{_PATIENCE} iterations hardly improved a fit that is far from the data's errors"
+        elif self.settled(beta, change, cost):
             if worst <= 1:
                 self.reason = "the data are fitted to within their errors, and the estimate has settled"
+            elif adaptive:
+                self.reason = "the estimate has settled, and the data ask for no more freedom in the ground"
             elif self.fixed:
                 self.reason = "the estimate has settled at the given beta"
             elif worst > (1 - _WORTHWHILE) * self.plateau or self.goal <= _LEAST_BETA:
                 self.reason = "a weaker prior no longer improves the fit"
             else:
-                self.goal, self.plateau = self.goal / 4, worst
+                self.goal, self.plateau, self.costs = self.goal / 4, worst, []
         if not self.reason and self.iterations >= self.limit:
             self.reason = f"it reached the limit of {self.limit} iterations"

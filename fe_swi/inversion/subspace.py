@@ -5,6 +5,9 @@ reorthogonalisation. Keeping the directions also gives the step for any other β
 without another sweep through the model; and what they reveal of JᵀJ gives the posterior.
 """
 
+from functools import cached_property
+from typing import NamedTuple
+
 import numpy as np
 from mpi4py import MPI
 
@@ -36,42 +39,116 @@ class Curvature:
         return (x - (total(self._comm, self.factor @ x) / (self.eigenvalues + beta)) @ self.factor) / beta
 
 
+def orthonormalising(gram: Array, least: float = 1e-10) -> Array:
+    """The mixing that makes rows with this Gram matrix orthonormal. Dependent rows are left out."""
+    lengths = np.sqrt(np.diag(gram))
+    unit = np.divide(1, lengths, out=np.zeros(len(gram)), where=lengths > 0)
+    values, vectors = np.linalg.eigh(gram * unit * unit[:, None])
+    kept = values > least * values.max(initial=0)
+    return (vectors[:, kept] / np.sqrt(values[kept])).T * unit
+
+
+class Directions(NamedTuple):
+    """Orthonormal directions that change only the unknowns `where`, and J times each."""
+
+    where: Array
+    basis: Array
+    images: Array
+
+
 class Subspace:
-    def __init__(self, jacobian: Operator, residual: Array, z: Array, comm: MPI.Comm, room: int) -> None:
-        self._jacobian, self._z, self._comm = jacobian, z, comm
-        self._gradient = jacobian.transpose(residual)
-        self._basis, self._images = np.empty((2, room, len(z)))  # orthonormal directions, and JᵀJ times each
-        self.size, self.room = 0, room
+    """The unknowns of the `given` directions move along those alone, and those that are `held` do not move."""
+
+    def __init__(
+        self,
+        jacobian: Operator,
+        residual: Array,
+        z: Array,
+        comm: MPI.Comm,
+        room: int,
+        given: tuple[Directions, ...] = (),
+        held: Array | None = None,
+    ) -> None:
+        self._jacobian, self.residual, self.z, self._comm, self._given = jacobian, residual, z, comm, given
+        self._free = np.ones(len(z), dtype=bool) if held is None else ~held
+        for each in given:
+            self._free[each.where] = False
+        #: How many directions were given, how many have been added, and how many may be.
+        self.first, self.size, self.room = sum(len(each.basis) for each in given), 0, room
+        self._basis = np.empty((room, len(z)))
+        self._images = np.vstack([*(each.images for each in given), np.zeros((room, len(residual)))])
+        known = self._images[: self.first]
+        self._hessian = total(comm, known @ known.T)
+        self._slopes = total(comm, known @ residual)
+        self._offsets = total(comm, np.concatenate([[], *(each.basis @ z[each.where] for each in given)]))
         self.misfit, self._prior = total(comm, np.array([residual @ residual, z @ z]))
+        #: Combinations of the directions, each with JᵀJ times it; and the sum of those that `gradient` asked for.
+        self._probes: list[tuple[Array, Array]] = []
+        self._reached, self._curved = np.zeros(self.first + room), np.zeros(len(z))
         self._project()
+
+    @cached_property
+    def slope(self) -> Array:
+        """Jᵀr"""
+        return self._jacobian.transpose(self.residual)
 
     def _project(self) -> None:
         """Diagonalise JᵀJ within the subspace."""
-        basis = self._basis[: self.size]
-        products = [basis @ self._gradient, basis @ self._z, *(self._images[: self.size] @ basis.T)]
-        slope, offset, *hessian = total(self._comm, np.array(products))
-        values, self._rotation = np.linalg.eigh(np.reshape(hessian, (self.size, self.size)))
+        values, self._rotation = np.linalg.eigh(self._hessian)
         self.eigenvalues = np.maximum(values, 0)
-        self._slope, self._offset = slope @ self._rotation, offset @ self._rotation
+        self._slope, self._offset = self._slopes @ self._rotation, self._offsets @ self._rotation
 
     def extend(self, direction: Array) -> bool:
-        """Add a direction, at the cost of a tangent and an adjoint sweep. False if it is nothing new."""
+        """Add a direction, at the cost of a tangent sweep. False if it is nothing new."""
         basis, length = self._basis[: self.size], np.sqrt(total(self._comm, direction @ direction))
+        direction = direction * self._free
         for _ in range(2):
             direction = direction - total(self._comm, basis @ direction) @ basis
-        new = np.sqrt(total(self._comm, direction @ direction))
+        new, count = np.sqrt(total(self._comm, direction @ direction)), self.first + self.size
         if self.size == self.room or not new > 1e-9 * length:
             return False
-        self._basis[self.size] = direction / new
-        self._images[self.size] = self._jacobian.transpose(self._jacobian.apply(self._basis[self.size]))
+        unit = self._basis[self.size] = direction / new
+        image = self._images[count] = self._jacobian.apply(unit)
+        products = np.append([image @ self.residual, unit @ self.z], self._images[: count + 1] @ image)
+        slope, offset, *row = total(self._comm, products)
+        self._hessian = np.pad(self._hessian, (0, 1))
+        self._hessian[-1] = self._hessian[:, -1] = row
+        self._slopes, self._offsets = np.append(self._slopes, slope), np.append(self._offsets, offset)
         self.size += 1
         self._project()
         return True
 
     @property
+    def added(self) -> tuple[Array, Array]:
+        """J times each direction that was added, and how far z lies along it."""
+        return self._images[self.first : self.first + self.size], self._offsets[self.first :]
+
+    def _probe(self, weights: Array) -> Array:
+        """JᵀJ times a combination of the directions, at the cost of an adjoint sweep."""
+        image = self._jacobian.transpose(weights @ self._images) if weights.any() else np.zeros(len(self.z))
+        self._probes.append((weights, image))
+        return image
+
     def last_image(self) -> Array:
         """JᵀJ times the newest direction."""
-        return self._images[self.size - 1]
+        return self._probe(1.0 * (np.arange(len(self._images)) == self.first + self.size - 1))
+
+    def least(self, residual: Array, beta: float) -> Array:
+        """The coefficients of the step δ that minimises |residual + J δ|² + β|δ|², for another residual."""
+        pull = total(self._comm, self._images[: len(self.eigenvalues)] @ residual)
+        return -(pull @ self._rotation) / (self.eigenvalues + beta)
+
+    def preconditioned(self, x: Array, beta: float) -> Array:
+        """(JᵀJ + β)⁻¹ x within the subspace. Beyond it, the curvature is taken as the median one."""
+        along = np.concatenate([*(each.basis @ x[each.where] for each in self._given), self._basis[: self.size] @ x])
+        beyond = 1 / (beta + np.median(self.eigenvalues))
+        return beyond * x + self.step(
+            total(self._comm, along) @ self._rotation * (1 / (self.eigenvalues + beta) - beyond)
+        )
+
+    def image(self, coefficients: Array) -> Array:
+        """J times a step."""
+        return (self._rotation @ coefficients) @ self._images[: len(coefficients)]
 
     def coefficients(self, beta: float, radius: float = np.inf) -> tuple[Array, float]:
         """The best step no longer than `radius`, and the damping that holds it there."""
@@ -85,9 +162,10 @@ class Subspace:
         return step, damping
 
     def gains(self, beta: float, damping: float) -> Array:
-        """By how much each direction, in the order of their finding, lowered the damped model's cost."""
+        """By how much each added direction, in the order of their finding, lowered the damped model's cost."""
         hessian = (self._rotation * (self.eigenvalues + beta + damping)) @ self._rotation.T
-        return np.linalg.solve(np.linalg.cholesky(hessian), self._rotation @ (self._slope + beta * self._offset)) ** 2
+        pull = self._slopes + beta * self._offsets
+        return np.linalg.solve(np.linalg.cholesky(hessian), pull)[self.first :] ** 2
 
     def predict(self, coefficients: Array) -> tuple[float, float]:
         """|r + J δ|² and |z + δ|²"""
@@ -95,18 +173,30 @@ class Subspace:
         return float(misfit), float(self._prior + coefficients @ (2 * self._offset + coefficients))
 
     def step(self, coefficients: Array) -> Array:
-        return (self._rotation @ coefficients) @ self._basis[: self.size]
+        return self._combined(self._rotation @ coefficients)
+
+    def _combined(self, weights: Array) -> Array:
+        step, start = weights[..., self.first : self.first + self.size] @ self._basis[: self.size], 0
+        for each in self._given:
+            step[..., each.where] = weights[..., start : start + len(each.basis)] @ each.basis
+            start += len(each.basis)
+        return step
 
     def gradient(self, coefficients: Array, beta: float, damping: float) -> Array:
-        """Half the gradient of the damped quadratic model at this step."""
-        curved = (self._rotation @ coefficients) @ self._images[: self.size]
-        return self._gradient + curved + beta * self._z + (beta + damping) * self.step(coefficients)
+        """Half the gradient of the damped quadratic model at this step, by the unknowns that are free."""
+        weights = np.pad(self._rotation @ coefficients, (0, self.room - self.size))
+        self._curved, self._reached = self._curved + self._probe(weights - self._reached), weights
+        return self._free * (self.slope + self._curved + beta * self.z + (beta + damping) * self.step(coefficients))
 
     def curvature(self, earlier: Curvature, beta: float, most: int) -> Curvature:
-        """A block BFGS update: what the earlier estimate said of these directions gives way to what was measured."""
-        seen = self.eigenvalues > 1e-10 * self.eigenvalues.max(initial=0)
-        measured = (self._rotation[:, seen] / np.sqrt(self.eigenvalues[seen])).T @ self._images[: self.size]
-        turn, overlap, _ = np.linalg.svd(total(self._comm, earlier.factor @ self._basis[: self.size].T))
+        """A block BFGS update: what the earlier estimate said of the probed directions gives way to what was found."""
+        if not self._probes:
+            return earlier
+        weights, images = (np.array(each) for each in zip(*self._probes, strict=True))
+        weights = weights[:, : self.first + self.size]
+        measured = orthonormalising(weights @ self._hessian @ weights.T) @ images
+        steps = self._combined(orthonormalising(weights @ weights.T) @ weights)
+        turn, overlap, _ = np.linalg.svd(total(self._comm, earlier.factor @ steps.T))
         kept = np.ones(len(turn))
         kept[: len(overlap)] = np.sqrt(beta / (beta + overlap**2))
         return Curvature.of(np.vstack([measured, (turn * kept).T @ earlier.factor]), self._comm, 0.03 * beta, most)

@@ -18,7 +18,7 @@ from fe_swi.io.output import CHECKPOINT, STORE, SUMMARY, is_spent, is_waiting
 
 log = logging.getLogger("fe_swi")
 
-FORMAT = 1
+FORMAT = 2
 INDEX = "index.json"
 CASE = "case.toml"
 

@@ -34,13 +34,23 @@ class Jacobian:
         self._stored = stored * 4 <= STORED_LIMIT and stored * _OPERATIONS_PER_ENTRY < operations
 
     def operator(self, fields: Array) -> Operator:
-        """From this rank's free coefficients to the readings, which are the same on every rank."""
+        """From this rank's free coefficients to the readings, which are the same on every rank.
+
+        It takes one array, or a block of them as columns.
+        """
         if self._stored:
             # Products are limited by memory traffic. Single precision halves it, and errs by 1e-7 of each entry.
             rows = self.rows(fields, slice(None), np.float32)
-            local = Operator(lambda x: kernels.row_sums(rows, x), lambda y: kernels.row_products(rows, y))
+            local = Operator(
+                lambda x: kernels.row_sums(rows, x) if x.ndim == 1 else _product(rows.T, x),
+                lambda y: kernels.row_products(rows, y) if y.ndim == 1 else _product(rows, y),
+            )
         else:
-            local = self._from_fields(fields)
+            single = self._from_fields(fields)
+            local = Operator(
+                lambda x: single.apply(x) if x.ndim == 1 else single.apply_each(x.T).T,
+                lambda y: single.transpose(y) if y.ndim == 1 else single.T.apply_each(y.T).T,
+            )
         return summed(self._system.comm).after(local)
 
     def rows(self, fields: Array, readings: slice, precision: type = np.float64) -> Array:
@@ -75,6 +85,11 @@ class Jacobian:
             return np.bincount(elements.group, energy, groups)[self._free]
 
         return Operator(apply, transpose)
+
+
+def _product(matrix: Array, block: Array) -> Array:
+    with dense_work(2.0 * matrix.size * block.shape[1]):
+        return (matrix @ block.astype(matrix.dtype)).astype(float)
 
 
 def _runs(abmn: Array, count: int) -> tuple[Array, Array]:

@@ -85,11 +85,11 @@ class ResistivityModel:
     def linearise(self, log_sigma: Array) -> tuple[Array, Operator]:
         """The readings, and their derivative by `log_sigma`. It reuses the last solve if that was at `log_sigma`."""
         state = self._solve(log_sigma)
-        to_boxes = self._boxes.from_aquifer.after(Operator.diagonal(np.exp(log_sigma)))
+        to_boxes = self._boxes.from_aquifer.after(Operator.by_rows(np.exp(log_sigma)))
         slopes, comm = state.slopes, self._comm
         to_coefficients = Operator(lambda x: slopes @ x, lambda y: total(comm, slopes.T @ y))
         state.derivative = state.derivative or self._jacobian.operator(state.fields)
-        to_readings = Operator.diagonal(self._correction).after(state.derivative)
+        to_readings = Operator.by_rows(self._correction).after(state.derivative)
         return state.resistances.copy(), to_readings.after(to_coefficients).after(to_boxes)
 
     def coverage(self, log_sigma: Array, weights: Array) -> Array:

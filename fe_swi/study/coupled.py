@@ -15,17 +15,18 @@ from fe_swi.groundwater.aquifer import Field, cell_values
 from fe_swi.groundwater.model import Groundwater
 from fe_swi.groundwater.snapshots import Snapshot
 from fe_swi.groundwater.sweeps import MEMORY, Trajectory
+from fe_swi.inversion.repeats import Shifts
 from fe_swi.mesh.domain import Domain
-from fe_swi.petrophysics import Archie, Petrophysics
+from fe_swi.petrophysics import ARCHIE, ARCHIE_BY_LAYER, Archie, Departed, Petrophysics
 from fe_swi.resistivity.model import ResistivityModel
 from fe_swi.study.data import DataSet, Ert, Heads, Points, sampling
 from fe_swi.threads import one_thread
 
-#: The parameters of Archie's law that can be varied: by layer, and for the whole aquifer.
-ROCK_BY_LAYER = ("cementation", "tortuosity", "surface_conductivity")
-ROCK = (*ROCK_BY_LAYER, "fresh_conductivity", "sea_conductivity")
+#: The fields by which the ground departs from its petrophysical law, and all that changes that law alone.
+DEPARTURES = ("formation", "clay")
+ROCK = (*ARCHIE, *DEPARTURES)
 
-#: "initial", the initial salinity; any of the groundwater model's controls; and logarithms of factors on `ROCK`.
+#: "initial", the initial salinity; any of the groundwater model's controls; and the logarithms of factors in `ROCK`.
 type Parameters = Mapping[str, Tracked]
 
 
@@ -60,7 +61,10 @@ class CoupledModel:
             raise InputError("ERT data need a petrophysical law, such as Archie's")
         self.end = float(self.groundwater.times[-1]) if self.groundwater else 0.0
         self._snapshots: list[Snapshot] = [("salinity", self.end)]
-        self._at_surveys = [self._snapshot(("salinity", self._time(each.time, each.place(0)))) for each in self.surveys]
+        self._at_surveys = [
+            None if each.baseline else self._snapshot(("salinity", self._time(each.time, each.place(0))))
+            for each in self.surveys
+        ]
         self._at_points = [self._sampling(each) for each in self.point_sets]
 
     def _time(self, time: float | None, place: str) -> float:
@@ -97,7 +101,14 @@ class CoupledModel:
 
     @property
     def survey_times(self) -> list[float]:
-        return [self._snapshots[i][1] for i in self._at_surveys]
+        """A survey from outside the run counts as made before it, at a time that its salinity alone decides."""
+        pairs = zip(self.surveys, self._at_surveys, strict=True)
+        return [-1.0 - (each.salinity or 0.0) if i is None else self._snapshots[i][1] for each, i in pairs]
+
+    def fitted(self) -> "CoupledModel":
+        """The model of only the data that an inversion fits."""
+        data = [each for each in self.data if each.fitted]
+        return CoupledModel(self.groundwater or self.domain, self.rock, data, self._memory)
 
     def observe(self, fields: Sequence[Tracked]) -> Prediction:
         """From the fields of `snapshots`."""
@@ -107,14 +118,18 @@ class CoupledModel:
             points.append(
                 Tracked(sum((x.value for x in rest), first.value), sum((x.change for x in rest), first.change))
             )
-        return Prediction(points, [fields[i] for i in self._at_surveys], fields[0], list(fields))
+        salinity = [
+            Tracked(np.full(self.domain.owned, each.salinity, dtype=float)) if i is None else fields[i]
+            for each, i in zip(self.surveys, self._at_surveys, strict=True)
+        ]
+        return Prediction(points, salinity, fields[0], list(fields))
 
-    def overlay(self, prediction: Prediction, salinity: Sequence[Array]) -> Prediction:
-        """The prediction with another salinity at the time of each survey."""
-        fields = list(prediction.fields)
-        for i, field in zip(self._at_surveys, salinity, strict=True):
-            fields[i] = Tracked(field)
-        return self.observe(fields)
+    def overlay(self, prediction: Prediction, salinity: Mapping[float, Array]) -> Prediction:
+        """The prediction with another salinity at some times."""
+        pairs = zip(self._snapshots, prediction.fields, strict=True)
+        return self.observe(
+            [Tracked(salinity[t]) if what == "salinity" and t in salinity else x for (what, t), x in pairs]
+        )
 
     def run(self, parameters: Parameters, frozen: bool = False) -> Prediction:
         """Run the groundwater model. It is linearised only if a derivative is then asked for."""
@@ -142,25 +157,31 @@ class CoupledModel:
         pieces = zip(trajectory.values, ends, strict=True)
         return self.observe([Tracked(x, part(slice(end - len(x), end), (ends[-1],))(d_fields)) for x, end in pieces])
 
-    def law(self, parameters: Parameters) -> Petrophysics:
+    def law(self, parameters: Parameters) -> Departed:
         """The petrophysical law, with any of its parameters that are varied."""
         assert self.rock is not None
-        factors = {name: self._in_cells(name)(x.value) for name, x in parameters.items() if name in ROCK}
-        return self.rock.scaled(factors) if factors and isinstance(self.rock, Archie) else self.rock
+        cells = {name: x.value for name, x in self._in_cells(parameters).items()}
+        fields = {name: cells.pop(name) for name in DEPARTURES if name in cells}
+        return Departed(self.rock.scaled(cells) if isinstance(self.rock, Archie) else self.rock, **fields)
 
-    def _in_cells(self, name: str) -> Operator:
-        """From a parameter's value for each layer, or its single value, to the cells."""
-        domain, by_layer = self.domain, name in ROCK_BY_LAYER
-        spread = take(domain.cell_layer[: domain.owned] * by_layer, len(domain.layers) if by_layer else 1)
-        return spread.after(summed(domain.mesh.comm).T)
+    def _in_cells(self, parameters: Parameters) -> dict[str, Tracked]:
+        """The parameters that the law depends on, over the owned cells."""
+        domain, found = self.domain, {}
+        for name, x in parameters.items():
+            if name in ARCHIE:
+                by_layer = name in ARCHIE_BY_LAYER
+                spread = take(domain.cell_layer[: domain.owned] * by_layer, len(domain.layers) if by_layer else 1)
+                found[name] = x.through(spread.after(summed(domain.mesh.comm).T))
+            elif name in (*DEPARTURES, "porosity"):
+                found[name] = x
+        return found
 
     def log_conductivity(self, parameters: Parameters, salinity: Tracked) -> Tracked:
-        law = self.law(parameters)
+        law, varied = self.law(parameters), self._in_cells(parameters)
         conductivity, change = law.conductivity(salinity.value), law.slope(salinity.value) * salinity.change
-        if isinstance(law, Archie) and set(parameters) & set(ROCK):
-            for name, sensitivity in law.sensitivities(salinity.value).items():
-                if name in parameters:
-                    change = change + sensitivity * self._in_cells(name)(parameters[name].change)
+        for name, sensitivity in law.sensitivities(salinity.value).items() if varied else ():
+            if name in varied:
+                change = change + sensitivity * varied[name].change
         return Tracked(np.log(conductivity), 1 / conductivity * change)
 
     def values(self, parameters: Parameters, prediction: Prediction) -> list[Tracked]:
@@ -171,6 +192,13 @@ class CoupledModel:
             if isinstance(each, Ert)
             else next(points)
             for each in self.data
+        ]
+
+    def as_read(self, predicted: Sequence[Array], shifts: Shifts | None) -> list[Array]:
+        """Each data set's values, with the errors that its readings repeat."""
+        return [
+            shifts.applied(each.model.survey.positions(), values) if shifts and isinstance(each, Ert) else values
+            for each, values in zip(self.data, predicted, strict=True)
         ]
 
     def predict(self, salinity: Field) -> list[Array]:
@@ -185,5 +213,5 @@ def readings(model: ResistivityModel, log_conductivity: Tracked) -> Tracked:
         model.predict(log_conductivity.value),
         cache(lambda: model.linearise(log_conductivity.value)[1]),
     )
-    lazy = Operator(lambda x: built().apply(x), lambda y: built().transpose(y))
+    lazy = Operator(lambda x: built().apply(x), lambda y: built().transpose(y), blocks=True)
     return Tracked(resistances, lazy(log_conductivity.change))

@@ -18,17 +18,27 @@ from fe_swi.mesh.domain import Domain
 from fe_swi.resistivity.model import ResistivityModel
 
 _LISTED = 10
+#: Each kind of data, as a sentence names it.
+NAMES = {"ert": "ERT readings", "samples": "salinity samples", "heads": "heads"}
 
 
 @dataclass(frozen=True, eq=False)
 class DataSet:
-    """Without `values` it can only be predicted. `places` says where each datum was written, for messages."""
+    """An inversion only predicts it if it has no `values`, or is a `holdout`.
+
+    `places` says where each datum was written, for messages.
+    """
 
     kind: ClassVar[FitKind]
     _: KW_ONLY
     values: Array | None = None
     errors: Array | float | None = None
     places: Sequence[str] = ()
+    holdout: bool = False
+
+    @property
+    def fitted(self) -> bool:
+        return self.values is not None and not self.holdout
 
     def place(self, i: int) -> str:
         return self.places[i] if len(self.places) else f"{self.kind}, row {i + 1}"
@@ -50,11 +60,24 @@ class DataSet:
 
 @dataclass(frozen=True, eq=False)
 class Ert(DataSet):
-    """Resistances (ohm) of one survey, at a `time` in seconds or else at the end."""
+    """Resistances (ohm) of one survey, at a `time` in seconds or else at the end.
+
+    With a `salinity` in place of the time, it was made outside the run, when the whole aquifer had that salinity.
+    """
 
     kind = "ert"
     model: ResistivityModel
     time: float | None = None
+    _: KW_ONLY
+    salinity: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.salinity is not None and (self.time is not None or not 0 <= self.salinity <= 1):
+            raise InputError(f"{self.place(0)}: give a survey either a time or a salinity from 0 to 1")
+
+    @property
+    def baseline(self) -> bool:
+        return self.salinity is not None
 
 
 @dataclass(frozen=True, eq=False)

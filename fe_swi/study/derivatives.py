@@ -8,14 +8,16 @@ import numpy as np
 from fe_swi.errors import InputError
 from fe_swi.fem.checks import dot_test, taylor_test
 from fe_swi.fem.operators import Array
-from fe_swi.fem.variation import Tracked, Variation, jacobian, joined
+from fe_swi.fem.variation import Tracked, Variation, jacobian, stacked
 from fe_swi.groundwater import steady
 from fe_swi.inversion.priors import white_noise
 from fe_swi.inversion.problem import Options
 from fe_swi.study.coupled import CoupledModel, readings
 from fe_swi.study.data import Ert
 from fe_swi.study.site import Site
-from fe_swi.study.unknowns import Unknowns, impossible
+from fe_swi.unknowns.initial import BLUR
+from fe_swi.unknowns.unknown import Setting
+from fe_swi.unknowns.whitened import Unknowns, impossible
 
 log = logging.getLogger("fe_swi")
 
@@ -77,15 +79,14 @@ def _tests(site: Site) -> Iterator[_Test]:
 
         yield "transport by permeability", by_permeability, 0.05 * noise[2], noise[3], False
     if model.data:
-        wanted = ("initial", "layer_permeability", "inflow", "pumping", "archie")
+        wanted: tuple[str, ...] = ("initial", "layer_permeability", "inflow", "pumping", "archie", "formation")
+        wanted += ("porosity", "dispersivity", "anisotropy")
         rock = site.rock if surveys else None
-        unknowns = Unknowns(
-            model, salinity, Options(estimate=tuple(x for x in wanted if not impossible(groundwater, rock, [x])))
-        )
+        options = Options(estimate=tuple(x for x in wanted if not impossible(groundwater, rock, [x])))
+        unknowns = Unknowns(Setting(domain, groundwater, rock, options, salinity, BLUR))
 
         def chain(z: Tracked) -> Tracked:
             parameters = unknowns.parameters(z)
-            values = model.values(parameters, model.run(parameters))
-            return Tracked(*(joined(parts, [len(x.value) for x in values]) for parts in zip(*values, strict=True)))
+            return stacked(model.values(parameters, model.run(parameters)))
 
         yield "data by all parameters", chain, 0.05 * noise[: unknowns.rows], noise[-unknowns.rows :], True

@@ -6,8 +6,9 @@ from itertools import compress
 
 import numpy as np
 
-from fe_swi.fem.variation import Tracked, joined
+from fe_swi.fem.variation import Tracked, stacked
 from fe_swi.inversion.problem import Survey
+from fe_swi.inversion.repeats import Repeats
 from fe_swi.study.coupled import readings
 from fe_swi.study.data import Ert
 from fe_swi.study.outcome import misfit_of
@@ -23,13 +24,22 @@ class Epochs:
     """The distinct `times` of some surveys, in order."""
 
     def __init__(self, surveys: Sequence[Ert], times: Sequence[float]) -> None:
-        _, self._first, self._epoch = np.unique(times, return_index=True, return_inverse=True)
+        self.times, self._first, self._epoch = np.unique(times, return_index=True, return_inverse=True)
         #: The surveys of each time.
         self.groups = [list(compress(surveys, self._epoch == k)) for k in range(len(self._first))]
 
     def merged(self, robust: bool) -> list[Survey]:
         """The surveys of each time as one."""
         return [Survey(partial(_readings, group), misfit_of(*group, robust=robust)) for group in self.groups]
+
+    def repeats(self) -> Repeats | None:
+        """Of the readings that were made more than once, if any were."""
+        surveys = [each for group in self.groups for each in group]
+        if len(surveys) < 2:
+            return None
+        positions = np.concatenate([each.model.survey.positions() for each in surveys])
+        found = Repeats(positions, *np.hstack([each.measured() for each in surveys]))
+        return found if found.count else None
 
     def by_time[T](self, by_survey: Sequence[T]) -> list[T]:
         return [by_survey[i] for i in self._first]
@@ -40,5 +50,4 @@ class Epochs:
 
 
 def _readings(surveys: Sequence[Ert], log_conductivity: Tracked) -> Tracked:
-    values, changes = zip(*(readings(each.model, log_conductivity) for each in surveys), strict=True)
-    return Tracked(np.concatenate(values), joined(changes, [len(each) for each in values]))
+    return stacked([readings(each.model, log_conductivity) for each in surveys])

@@ -1,7 +1,7 @@
 """A run onward from a result: each well's salinity, how sure that is, and how it depends on the pumping."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 from mpi4py import MPI
@@ -13,7 +13,8 @@ from fe_swi.io.case import Case
 from fe_swi.io.output import Claim
 from fe_swi.io.results import Result
 from fe_swi.petrophysics import Archie, Petrophysics
-from fe_swi.study.coupled import ROCK, ROCK_BY_LAYER
+from fe_swi.study.coupled import ROCK
+from fe_swi.study.ground import map_ground, stored_departures, stored_fields, stored_numbers, stored_shifts
 from fe_swi.study.meshing import case_domain
 from fe_swi.study.outlook import outlook, sensitivities, sentence
 from fe_swi.study.recording import Recorder
@@ -25,7 +26,7 @@ log = logging.getLogger("fe_swi")
 
 
 def onward_site(result: Result, case: Case, comm: MPI.Comm, rock: Callable[[Archie], Petrophysics] | None) -> Site:
-    """The case, with the permeability that the result estimated, if it did."""
+    """The case on the result's mesh. A permeability that a list in `estimate` named replaces the case's."""
     if case.time is None:
         raise InputError(f"{case.path}: a forecast needs [time]")
     if "salinity" not in result.fields:
@@ -41,12 +42,15 @@ def onward_site(result: Result, case: Case, comm: MPI.Comm, rock: Callable[[Arch
 def forecast(result: Result, site: Site, claim: Claim) -> Recorder:
     recorder, groundwater = Recorder(site, claim, "forecast"), site.groundwater
     assert groundwater is not None
-    salinity, factors = result.on(site.domain, "salinity"), _log_factors(result, site)
+    salinity, fields = result.on(site.domain, "salinity"), stored_fields(result, site.domain)
+    factors = fields | stored_numbers(result, site)
     controls = {name: x for name, x in factors.items() if name not in ROCK}
-    final = predict(recorder, {"initial": salinity, **factors})
+    final = predict(recorder, {"initial": salinity, **factors}, shifts=stored_shifts(result))
+    map_ground(recorder, fields)
 
     # What was estimated passes on, so that a forecast can be continued.
-    recorder.summary |= {k: result.summary[k] for k in ("log_factors", "hydraulic_conductivity") if k in result.summary}
+    passed = ("log_factors", "hydraulic_conductivity", "ground")
+    recorder.summary |= {key: result.summary[key] for key in passed if key in result.summary}
     for name in result.arrays:
         if name != "members-salinity":
             recorder.writer.array(name, result.array(name), per_cell=False)
@@ -63,33 +67,6 @@ def forecast(result: Result, site: Site, claim: Claim) -> Recorder:
     return recorder
 
 
-def _log_factors(result: Result, site: Site) -> dict[str, Array]:
-    """The estimated factors on inflow and on Archie's parameters, for this case's boundaries and layers."""
-    found = {}
-    for name, given in result.summary.get("log_factors", {}).items():
-        if name == "pumping":
-            log.warning("the estimate of past pumping is not applied: the case's rates are taken as the plan")
-        elif name == "inflow":
-            log.info("each inflow is scaled as was estimated for the boundary of its name")
-            found[name] = _by_name(given["names"], _boundary_names(site), np.array(given["values"]))
-        else:
-            labels = site.domain.layers if name in ROCK_BY_LAYER else given["names"]
-            found[name] = _by_name(given["names"], labels, np.array(given["values"]))
-    return found
-
-
-def _boundary_names(site: Site) -> list[str]:
-    return [each.name for each in site.case.boundaries]
-
-
-def _by_name(names: Sequence[str], wanted: Sequence[str], values: Array) -> Array:
-    """From values for `names`, in their last axis, to those for the `wanted` names. A new name gets zero."""
-    if list(names) == list(wanted):
-        return values
-    same = np.array([[name == other for other in wanted] for name in names])
-    return values @ (same / np.maximum(same.sum(axis=0), 1))
-
-
 def _members(
     result: Result, recorder: Recorder, groundwater: Groundwater, controls: dict[str, Array], best: tuple[Array, Array]
 ) -> Array | None:
@@ -101,21 +78,18 @@ def _members(
     index, wanted = site.domain.original_index, site.case.forecast.members
     if "members-salinity" not in result.arrays or not wanted:
         return None
-    starts, varied = result.array("members-salinity")[:wanted, index], {}
+    starts, varied = result.array("members-salinity")[:wanted, index], stored_departures(result, site)
     if len(starts) < wanted and site.case.forecast.gives("members"):
         log.warning(
             f"the result holds only {len(starts)} members; for {wanted}, invert with inversion.samples = {wanted}"
         )
-    if "members-permeability" in result.arrays:
-        varied["permeability"] = result.array("members-permeability")[:, index]
-    if "members-inflow" in result.arrays:
-        names, departures = result.summary["log_factors"]["inflow"]["names"], result.array("members-inflow")
-        varied["inflow"] = controls["inflow"] + _by_name(names, _boundary_names(site), departures)
     log.info(f"running {len(starts)} members")
     drawn, ends = [], []
     for k, start in enumerate(starts):
         history = []
-        for state in groundwater.run(start, controls | {name: rows[k] for name, rows in varied.items()}):
+        for state in groundwater.run(
+            start, controls | {name: controls.get(name, 0) + rows[k] for name, rows in varied.items()}
+        ):
             if state.whole:
                 history.append(state.well_salinity)
         drawn.append(history)

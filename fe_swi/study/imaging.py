@@ -17,16 +17,20 @@ from fe_swi.study.site import Site
 
 
 def image(site: Site, journal: Journal) -> Outcome:
-    """Each survey is inverted about uniform ground that fits it, or about the layers' `bulk_conductivity`."""
+    """Each survey is inverted about uniform ground that fits it, or about the layers' `bulk_conductivity`.
+
+    One that is not fitted is predicted from the image that is nearest in time.
+    """
     domain, options = site.domain, site.options
-    surveys = [each for each in site.data if isinstance(each, Ert)]
+    times = stated_times(site.surveys)
+    surveys = [each for each in site.surveys if each.fitted]
     if site.rock:
         starts = [np.log(site.rock.conductivity(np.zeros(domain.owned)))] * len(surveys)
     else:
         starts = [np.full(domain.owned, np.median(_log_apparent_conductivity(each))) for each in surveys]
     # The readings themselves say how widely conductivity varies: at least as widely as their apparent values.
     spread = max(1.0, *(float(np.std(_log_apparent_conductivity(each))) for each in surveys))
-    epochs = Epochs(surveys, stated_times(surveys))
+    epochs = Epochs(surveys, [time for each, time in zip(site.surveys, times, strict=True) if each.fitted])
     state = State([], [Tracked(start) for start in epochs.by_time(starts)], lambda log_conductivity: log_conductivity)
     along, across = default_lengths(domain)
     lengths = options.lengths or (along / 3, across / 2)  # ground varies over shorter distances than a salt wedge does
@@ -36,14 +40,18 @@ def image(site: Site, journal: Journal) -> Outcome:
         lambda z: state,
         epochs.merged(options.robust),
         SmoothPrior(domain, lengths, options.prior),
-        replace(options, deviation=options.deviation or spread),
+        replace(options, estimate=(), deviation=options.deviation or spread),
     )
     solution = methods.ert(problem, journal)
-    fields = epochs.by_survey(solution.log_conductivity)
-    predicted = [each.model.predict(s) for each, s in zip(surveys, fields, strict=True)]
-    conductivity = [np.exp(s) for s in fields]
+    nearest = [solution.log_conductivity[np.abs(epochs.times - time).argmin()] for time in times]
+    predicted = [each.model.predict(s) for each, s in zip(site.surveys, nearest, strict=True)]
+    conductivity = [np.exp(s) for s in epochs.by_survey(solution.log_conductivity)]
     return Outcome(
-        data=surveys, predicted=predicted, reason=solution.reason, history=journal.history, conductivity=conductivity
+        data=site.surveys,
+        predicted=predicted,
+        reason=solution.reason,
+        history=journal.history,
+        conductivity=conductivity,
     )
 
 

@@ -1,7 +1,7 @@
 """An inversion of a case, written to a folder."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from fe_swi.io.checkpoint import Checkpoint
 from fe_swi.io.output import Claim
 from fe_swi.study.epochs import stated_times
 from fe_swi.study.estimate import METHODS, Estimate, estimate, require_data
+from fe_swi.study.ground import store_ground
 from fe_swi.study.imaging import image
 from fe_swi.study.outcome import Outcome
 from fe_swi.study.own_rock import require_same_rock
@@ -35,20 +36,22 @@ def imaging_only(site: Site) -> bool:
 def require_method(site: Site, method: str) -> None:
     """Refuse, before any solve, a method that the case cannot serve."""
     case, options = site.case, site.options
-    kinds = [kind for kind in ("ert", "samples", "heads") if getattr(case, kind)]
+    parts = {"ert": case.ert, "samples": [case.samples], "heads": [case.heads]}
+    kinds = [kind for kind, each in parts.items() if any(x and x.measured and not x.holdout for x in each)]
+    baseline = any(x.salinity is not None and (imaging_only(site) or (x.measured and not x.holdout)) for x in case.ert)
     try:
         if case.ert and imaging_only(site) and method in METHODS and method != "ert":
             raise InputError(
                 f"method: {method} needs a mesh, layers with porosity and cementation, the conductivities in [fluid], "
                 "and a first guess in [initial]. For a resistivity image from the survey alone, use --method ert"
             )
-        if case.ert and imaging_only(site) and len(kinds) > 1:
+        if case.ert and imaging_only(site) and (case.samples or case.heads):
             raise InputError(
                 "samples and heads cannot be predicted without Archie's law and [initial]; add or remove them"
             )
         if case.initial is None and not case.ert:
             raise InputError("[initial] is missing; it is the first guess")
-        require_data(site.groundwater, site.rock, kinds, method, options)
+        require_data(site.groundwater, site.rock, kinds, method, options, baseline)
     except InputError as error:
         raise InputError(*(f"{case.path}: {problem}" for problem in error.problems)) from None
 
@@ -58,25 +61,32 @@ def invert(site: Site, claim: Claim, method: str, resume: bool, run: Session) ->
     checkpoint = Checkpoint(claim.folder, site.domain, f"{site.case.fingerprint} {method}", site.case.defaults)
     journal, options = _journal(checkpoint, resume, run), site.options
     require_same_rock(site, journal, claim.folder)
-    recorder = Recorder(site, claim, "invert")
+    recorder, findings = Recorder(site, claim, "invert"), []
     if site.case.ert and imaging_only(site):
         found: Outcome = image(site, journal)
-        times = stated_times(site.surveys)
+        times = _of_fitted(site, stated_times(site.surveys))
         for when, field in sorted(dict(zip(times, found.conductivity, strict=True)).items()):
             recorder.writer.state(when, {"conductivity": field})
     else:
-        guess, times = site.initial, site.model.survey_times
+        guess, times = site.initial, _of_fitted(site, site.model.survey_times)
         assert guess is not None
-        found = state = estimate(site.model, guess, method, options, journal)
-        _record_state(recorder, state, guess, method)
+        found = state = estimate(site.model, guess, method, options, journal, past=site.past)
+        _record_state(recorder, state, guess, method, times)
+        findings = state.findings
     if found.conductivity:
         _record_coverage(recorder, found.conductivity, times)
     recorder.tables(found.predicted, robust=options.robust)
     summary = recorder.summary
     summary |= {"method": method, "converged": found.converged, "chi2": found.chi2, "stop_reason": found.reason}
     summary |= {"history": found.history, **outliers(found.data, found.predicted, options.robust)}
-    summary["verdict"] = verdict(found.data, summary)
+    if found.chi2_holdout:
+        summary["chi2_holdout"] = found.chi2_holdout
+    summary["verdict"] = verdict(found.data, summary, findings)
     return recorder, checkpoint
+
+
+def _of_fitted[T](site: Site, by_survey: Sequence[T]) -> list[T]:
+    return [x for x, survey in zip(by_survey, site.surveys, strict=True) if survey.fitted]
 
 
 def _journal(checkpoint: Checkpoint, resume: bool, run: Session) -> Journal:
@@ -97,14 +107,16 @@ def _record_coverage(recorder: Recorder, conductivity: list[Array], times: list[
     """Of all the surveys of the last time."""
     squares = [
         survey.model.coverage(np.log(field), 1 / survey.measured()[1]) ** 2
-        for survey, field, when in zip(recorder.site.surveys, conductivity, times, strict=True)
+        for survey, field, when in zip(
+            _of_fitted(recorder.site, recorder.site.surveys), conductivity, times, strict=True
+        )
         if when == max(times)
     ]
     recorder.writer.snapshot("coverage", end=np.sqrt(np.sum(squares, axis=0)))
 
 
-def _record_state(recorder: Recorder, found: Estimate, guess: Array, method: str) -> None:
-    model, times = recorder.site.model, recorder.site.model.survey_times
+def _record_state(recorder: Recorder, found: Estimate, guess: Array, method: str, times: list[float]) -> None:
+    model = recorder.site.model
     replaced = {when: {"salinity": field} for when, field in zip(times, found.salinity, strict=False)}
     if method == "ert":
         for when, field in zip(times, found.conductivity, strict=True):
@@ -115,12 +127,13 @@ def _record_state(recorder: Recorder, found: Estimate, guess: Array, method: str
     if found.conductivity:
         recorder.writer.snapshot("ert_conductivity", end=found.conductivity[int(np.argmax(times))])
     if found.conductivity and method != "ert":
-        pairs = zip(model.surveys, found.conductivity, strict=True)
+        pairs = zip(_of_fitted(recorder.site, model.surveys), found.conductivity, strict=True)
         deviations = [survey.deviations(survey.model.predict(np.log(field))) for survey, field in pairs]
         recorder.summary["chi2_ert_field"] = np.mean(np.concatenate(deviations) ** 2)
     record_parameters(recorder, found)
+    store_ground(recorder, found)
     if found.uncertainty:
-        _record_uncertainty(recorder, found.uncertainty, found.parameters)
+        _record_uncertainty(recorder, found.uncertainty)
 
 
 def _warn_beyond_salinity(site: Site, found: Estimate) -> None:
@@ -133,17 +146,11 @@ def _warn_beyond_salinity(site: Site, found: Estimate) -> None:
         )
 
 
-def _record_uncertainty(recorder: Recorder, spread: Uncertainty, best: Mapping[str, Array]) -> None:
-    """A forecast goes on from the members: their last salinity, and their parameters' departures from the `best`."""
+def _record_uncertainty(recorder: Recorder, spread: Uncertainty) -> None:
     writer, members = recorder.writer, spread.members
     writer.snapshot("salinity_sd", *spread.salinity_sd)
     writer.snapshot("resolution", *spread.resolution)
     for i in range(recorder.site.options.samples):
         writer.snapshot(f"sample_{i + 1}", members["initial"][i], members["final"][i])
     writer.array("members-salinity", members["final"], per_cell=True)
-    if "permeability" in best:
-        departures = members["permeability"] - best["permeability"]
-        writer.array("members-permeability", departures, per_cell=True)
-        writer.snapshot("log_permeability_sd", end=np.sqrt(np.mean(departures**2, axis=0)))
-    if "inflow" in best:
-        writer.array("members-inflow", members["inflow"] - best["inflow"], per_cell=False)
+    recorder.summary["members_chi2"] = {kind: np.median(each) for kind, each in spread.chi2.items()}

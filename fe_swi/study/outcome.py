@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -25,21 +24,26 @@ class Outcome:
     predicted: list[Array]
     reason: str
     history: list[dict[str, Any]]
-    #: S/m at each survey, for the methods in which ERT has a field of its own.
+    #: S/m at each fitted survey, for the methods in which ERT has a field of its own.
     conductivity: list[Array]
 
-    @cached_property
-    def _squares(self) -> dict[str, Array]:
+    def _squares(self, held_out: bool) -> dict[str, Array]:
         parts: dict[str, list[Array]] = {}
         for each, values in zip(self.data, self.predicted, strict=True):
-            parts.setdefault(each.kind, []).append(each.deviations(values) ** 2)
+            if each.values is not None and each.holdout == held_out:
+                parts.setdefault(each.kind, []).append(each.deviations(values) ** 2)
         return {kind: np.concatenate(squares) for kind, squares in parts.items()}
 
     @property
     def chi2(self) -> dict[str, float]:
-        """By kind of data: the mean squared residual, in units of the error."""
-        return {kind: float(squares.mean()) for kind, squares in self._squares.items()}
+        """By kind of fitted data: the mean squared residual, in units of the error."""
+        return {kind: float(squares.mean()) for kind, squares in self._squares(False).items()}
+
+    @property
+    def chi2_holdout(self) -> dict[str, float]:
+        """The same of the data that were held out."""
+        return {kind: float(squares.mean()) for kind, squares in self._squares(True).items()}
 
     @property
     def converged(self) -> bool:
-        return all(acceptable(squares.mean(), len(squares)) for squares in self._squares.values())
+        return all(acceptable(squares.mean(), len(squares)) for squares in self._squares(False).values())

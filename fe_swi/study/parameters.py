@@ -8,15 +8,13 @@ import numpy as np
 
 from fe_swi.fem.operators import Array
 from fe_swi.fem.parallel import largest, total
-from fe_swi.study.coupled import ROCK_BY_LAYER
+from fe_swi.petrophysics import ARCHIE, ARCHIE_BY_LAYER
 from fe_swi.study.estimate import Estimate
 from fe_swi.study.recording import Recorder
 from fe_swi.study.site import Site
+from fe_swi.unknowns.findings import UNCONSTRAINED
 
 log = logging.getLogger("fe_swi")
-
-#: A parameter whose deviation keeps this share of the prior's is not constrained by the data.
-_UNCONSTRAINED = 0.8
 
 
 class _Numbers(NamedTuple):
@@ -29,20 +27,24 @@ class _Numbers(NamedTuple):
 
 
 def record_parameters(recorder: Recorder, found: Estimate) -> None:
-    """Lists them in the summary, and keeps what a forecast needs: the permeability, and the others' `log_factors`."""
+    """Lists them in the summary, with the `log_factors` that a forecast needs."""
+    site = recorder.site
     for name, (logs, prior, posterior) in found.numbers.items():
         if name == "layer_permeability":
-            numbers = _record_permeability(recorder, np.exp(found.parameters["permeability"]))
-        else:
-            numbers = _scaled(recorder.site, name, np.exp(logs))
+            numbers = _record_permeability(recorder, np.exp(found.parameters.get("permeability", 0.0)))
+        elif name in ("inflow", "pumping", *ARCHIE):
+            numbers = _scaled(site, name, np.exp(logs))
             recorder.summary.setdefault("log_factors", {})[name] = {"names": numbers.labels, "values": logs}
+        else:
+            title = name.removeprefix("layer_")
+            numbers = _Numbers(title, site.domain.layers if title != name else [""], np.exp(logs), "factor")
         for label, value, before, after in zip(numbers.labels, numbers.values, prior, posterior, strict=True):
             if not (before and value):
                 continue
             title = f"{numbers.title} of {label}" if label else numbers.title
             deviation = {"deviation": value * after} if found.uncertainty else {}
             recorder.summary.setdefault("parameters", {})[title] = {"value": value, "unit": numbers.unit, **deviation}
-            if after > _UNCONSTRAINED * before:
+            if after > UNCONSTRAINED * before and site.options.estimate != "auto":
                 log.warning(f"the data cannot constrain the {title}: its estimate is mostly the prior's")
 
 
@@ -52,8 +54,6 @@ def _record_permeability(recorder: Recorder, factor: Array) -> _Numbers:
     conductivity = site.hydraulic_conductivity * factor
     means = np.exp(_layer_means(site, np.log(conductivity[0])))
     recorder.summary[title] = dict(zip(site.domain.layers, means, strict=True))
-    recorder.writer.array(title, conductivity, per_cell=True)
-    recorder.writer.snapshot("permeability_factor", end=factor)
     return _Numbers(title, site.domain.layers, means, "m/s")
 
 
@@ -67,7 +67,7 @@ def _scaled(site: Site, name: str, factors: Array) -> _Numbers:
         pumps = [np.any(each.pumping.values) for each in case.wells]
         return _Numbers(name, [each.name for each in case.wells], factors * pumps, "factor")
     given, unit = getattr(site.rock, name), "S/m" if name.endswith("conductivity") else "1"
-    if name not in ROCK_BY_LAYER:
+    if name not in ARCHIE_BY_LAYER:
         return _Numbers(name, [""], factors * largest(site.comm, np.array(given)), unit)
     if name != "surface_conductivity":
         given = given * site.by_layer(lambda layer: layer.bulk_conductivity is None)

@@ -177,7 +177,9 @@ class Recorder:
     def _fit(
         self, name: str, data: DataSet, predicted: Array, robust: bool, positions: Array, factors: Array | None = None
     ) -> None:
-        weights = robust_weights(data.deviations(predicted)) if robust else None
+        if data.holdout and self.summary["command"] == "invert":
+            self.summary.setdefault("holdout", []).append(name)
+        weights = robust_weights(data.deviations(predicted)) if robust and data.fitted else None
         errors = None if data.errors is None else np.broadcast_to(data.errors, predicted.shape)
         self.writer.fit(name, data.kind, positions, predicted, data.values, errors, weights, factors)
 

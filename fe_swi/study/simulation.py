@@ -6,6 +6,7 @@ import numpy as np
 
 from fe_swi.fem.operators import Array
 from fe_swi.fem.variation import Tracked
+from fe_swi.inversion.repeats import Shifts
 from fe_swi.io.output import Claim
 from fe_swi.study.recording import Recorder
 from fe_swi.study.site import Site
@@ -18,13 +19,16 @@ def simulate(site: Site, claim: Claim, noise: int | None = None) -> Recorder:
     return recorder
 
 
-def predict(recorder: Recorder, parameters: Mapping[str, Array], noise: int | None = None) -> Array:
+def predict(
+    recorder: Recorder, parameters: Mapping[str, Array], noise: int | None = None, shifts: Shifts | None = None
+) -> Array:
     """Record the run and its data, and return the last salinity.
 
-    `noise` seeds Gaussian errors in the tables, of the sizes that the case states.
+    `noise` seeds Gaussian errors in the tables, of the sizes that the case states. `shifts` are errors that repeat.
     """
     site, prediction = recorder.site, recorder.run(parameters)
     predicted = [x.value for x in site.model.values({name: Tracked(x) for name, x in parameters.items()}, prediction)]
+    predicted = site.model.as_read(predicted, shifts)
     recorder.tables(predicted, None if noise is None else _noisy(site, predicted, noise))
     return prediction.final.value
 

@@ -26,6 +26,7 @@ from fe_swi.study.coupled import CoupledModel
 from fe_swi.study.data import DataSet, Ert, Heads, Points, Samples
 from fe_swi.study.meshing import case_domain, same_mesh, transfer
 from fe_swi.study.placing import place_surveys
+from fe_swi.unknowns.unknown import Guesses
 
 log = logging.getLogger("fe_swi")
 
@@ -122,12 +123,14 @@ class Site:
 
     @cached_property
     def groundwater(self) -> Groundwater | None:
+        return self.flow_with(self.hydraulic_conductivity) if self.case.time else None
+
+    def flow_with(self, hydraulic_conductivity: Array) -> Groundwater:
         case = self.case
-        if case.time is None:
-            return None
+        assert case.time
         aquifer = Aquifer(
             self.domain,
-            list(self.hydraulic_conductivity),
+            list(hydraulic_conductivity),
             self.by_layer(lambda layer: layer.porosity),
             self.by_layer(lambda layer: layer.diffusion),
             (self._along("dispersivity", 0), self._along("dispersivity", 1)),
@@ -171,9 +174,10 @@ class Site:
     @cached_property
     def _point_sets(self) -> list[Points]:
         return [
-            kind(x.data.points, x.data.times, values=x.data.values, errors=x.data.errors, places=x.data.places)
-            for kind, x in ((Samples, self.case.samples), (Heads, self.case.heads))
-            if x is not None
+            kind(x.points, x.times, values=x.values, errors=x.errors, places=x.places, holdout=part.holdout)
+            for kind, part in ((Samples, self.case.samples), (Heads, self.case.heads))
+            if part is not None
+            for x in [part.data]
         ]
 
     @cached_property
@@ -185,9 +189,16 @@ class Site:
             readings, layout = ert.readings, (ert.readings.survey.positions().tobytes(), ert.ground)
             if layout not in built:
                 built[layout] = ResistivityModel(self.domain, readings.survey, self.case.ground(ert))
-            model = copy(built[layout])
             surveys.append(
-                Ert(model, ert.time, values=readings.resistances(), errors=ert.errors, places=readings.places)
+                Ert(
+                    copy(built[layout]),
+                    ert.time,
+                    salinity=ert.salinity,
+                    values=readings.resistances(),
+                    errors=ert.errors,
+                    places=readings.places,
+                    holdout=ert.holdout,
+                )
             )
         return surveys
 
@@ -219,11 +230,25 @@ class Site:
         if self.earlier is None:
             salinity = self.case.initial.salinity if self.case.initial else None
             return None if salinity is None else self.nearest(salinity)
-        last, groundwater = self.earlier.initial, self.earlier.groundwater
-        if groundwater:
+        if self.earlier.groundwater:
             log.info(f"running {self.earlier.case.path.name} for the initial state")
+        return self._end_of(self.earlier.groundwater)
+
+    def _end_of(self, groundwater: Groundwater | None) -> Array | None:
+        """The salinity with which the earlier case ends, if this is its flow."""
+        assert self.earlier
+        last = self.earlier.initial
+        if groundwater:
             last = groundwater.grid.values(groundwater.final_salinity(last))
         return last if last is None else transfer(last, self.earlier.domain, self.domain)
+
+    @property
+    def past(self) -> Guesses | None:
+        """The initial salinity under a factor on the earlier case's permeability, if an earlier case is run."""
+        earlier = self.earlier
+        if earlier is None or earlier.groundwater is None:
+            return None
+        return lambda factor: np.asarray(self._end_of(earlier.flow_with(factor * earlier.hydraulic_conductivity)))
 
 
 def _boundary(given: schema.Boundary) -> Boundary:

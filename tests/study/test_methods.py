@@ -106,7 +106,8 @@ def test_time_lapse(twin, lapse, tmp_path, method):
 
 @pytest.mark.parametrize("method", ["admm", "joint", "wells", "soft", "cross-gradient"])
 def test_chi2_is_that_of_a_fresh_run_from_the_reported_start(twin, tmp_path, method):
-    result = fe_swi.invert(twin.inverse, tmp_path / "out", method=method, settings={"inversion.max_iterations": 2})
+    settings = {"inversion.max_iterations": 2, "inversion.estimate": ["initial"]}
+    result = fe_swi.invert(twin.inverse, tmp_path / "out", method=method, settings=settings)
     case = twin.case("fresh", cell_table(result, tmp_path / "start.csv", "start"), twin.data)
     fresh, observed = fe_swi.simulate(case, tmp_path / "fresh"), twin.truth.folder
     np.testing.assert_allclose(fresh.field("salinity"), result.field("salinity"), atol=1e-10)

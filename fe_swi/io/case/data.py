@@ -31,12 +31,33 @@ def settle_data(case: Case, purpose: Purpose, context: Context) -> Case:
         _check_archie(case, purpose, context)
     if case.heads and case.mesh and context.lacks(case, "time"):
         context.refuse(case.heads.place, "heads need flow, and without [time] none is solved. Add [time].")
-    has_data = case.ert or case.samples or case.heads
-    if purpose == "invert" and not has_data and context.sound(case, "ert", "samples", "heads"):
-        context.refuse(case.place, "there are no data to invert. Add [[ert]], [samples] or [heads].")
+    if purpose == "invert" and context.sound(case, "ert", "samples", "heads"):
+        _check_fitted(case, context)
     if purpose in ("invert", "check"):
         _check_estimate(case, context)
     return case
+
+
+def _check_fitted(case: Case, context: Context) -> None:
+    """Data without values are only predicted, which the user is told, since a column may have been misnamed."""
+    parts = [part for part in (*case.ert, case.samples, case.heads) if part]
+    if not parts:
+        context.refuse(case.place, "there are no data to invert. Add [[ert]], [samples] or [heads].")
+    if not parts or not all(context.sound(part, "file") for part in parts):
+        return
+    empty = [part for part in parts if not part.measured]
+    fitted = any(part.measured and not part.holdout for part in parts)
+    for part in empty:
+        column = {Ert: "resistance", Samples: "salinity", Heads: "head"}[type(part)]
+        lack = f"{part.file.name} holds no values"
+        has = "" if isinstance(part, Ert) else f" The columns are: {', '.join(part.data.headings)}."
+        if part.holdout or not fitted:
+            use = "hold out" if part.holdout else "invert"
+            context.refuse(part.at("file"), f"{lack} to {use}. Add a column '{column}'.{has}")
+        else:
+            context.notice(part.at("file"), f"{lack}, so it is only predicted. To fit it, add '{column}'.{has}")
+    if not fitted and not empty:
+        context.refuse(parts[0].at("holdout"), "every data set is held out, which leaves nothing to invert.")
 
 
 def _electrical(case: Case, context: Context) -> Electrical:
@@ -56,7 +77,9 @@ def _electrical(case: Case, context: Context) -> Electrical:
 
 
 def _survey(ert: Ert, case: Case, purpose: Purpose, context: Context) -> Ert:
-    if ert.time is not None and case.time:
+    if ert.gives("salinity") and ert.gives("time"):
+        context.refuse(ert.at("salinity"), "give either this, for a survey from outside the run, or time; not both.")
+    elif ert.time is not None and case.time:
         if case.time.duration and _late(ert.time, case.time.duration):
             context.refuse(ert.at("time"), _after_the_end(ert.time, case.time.duration))
         elif case.time.steady:
@@ -68,7 +91,7 @@ def _survey(ert: Ert, case: Case, purpose: Purpose, context: Context) -> Ert:
         with context.collect(ert.at("file")):
             ert = replace(ert, readings=context.files.readings(ert.file, ert.electrodes))
             ert.readings.validate()
-            if purpose == "invert":
+            if purpose == "invert" and ert.measured:
                 ert.readings.measured()
     if context.sound(ert, "file", "electrodes", "reciprocal_errors", *_ERROR_KEYS):
         with context.collect(ert.place):
@@ -76,11 +99,15 @@ def _survey(ert: Ert, case: Case, purpose: Purpose, context: Context) -> Ert:
     return ert
 
 
+def _needs_errors(measured: bool, purpose: Purpose) -> bool:
+    return purpose == "noise" or (purpose == "invert" and measured)
+
+
 def _with_errors(ert: Ert, purpose: Purpose) -> Ert:
     if ert.reciprocal_errors:
         relative, absolute = reciprocal_error_model(ert.readings)
         ert = replace(ert, relative_error=relative, absolute_error=absolute)
-    needed = purpose in ("invert", "noise") or (purpose == "check" and any(map(ert.gives, _ERROR_KEYS)))
+    needed = _needs_errors(ert.measured, purpose) or (purpose == "check" and any(map(ert.gives, _ERROR_KEYS)))
     resistances = ert.readings.resistances()
     try:
         # Without values, ones show whether the predicted readings will have errors.
@@ -99,14 +126,7 @@ def _observations[T: (Samples, Heads)](part: T, case: Case, purpose: Purpose, co
     read = partial(read_samples, fluid=chemistry) if isinstance(part, Samples) else read_heads
     with context.collect(part.at("file")):
         data = read(context.files.table(part.file), error=part.error, start=context.calendar, section=context.section)
-        if purpose == "invert" and data.values is None:
-            column = "salinity" if isinstance(part, Samples) else "head"
-            context.refuse(
-                part.at("file"),
-                f"{part.file.name} holds no values to invert. Add a column '{column}'. "
-                f"The columns are: {', '.join(data.headings)}.",
-            )
-        if purpose in ("invert", "noise") and data.errors is None and context.sound(part, "error"):
+        if _needs_errors(data.values is not None, purpose) and data.errors is None and context.sound(part, "error"):
             context.refuse(part.at("error"), f"give an error here, or a column 'error' in {part.file.name}.")
         if case.time and case.time.steady and not np.isnan(data.times).all():
             context.notice(part.at("file"), _STEADY)
@@ -162,6 +182,8 @@ def _check_archie(case: Case, purpose: Purpose, context: Context) -> None:
 
 def _check_estimate(case: Case, context: Context) -> None:
     estimate, place = case.inversion.estimate, case.inversion.at("estimate")
+    if estimate == "auto":
+        return
     if not estimate:
         context.refuse(place, 'the list is empty. Name what to estimate, such as ["initial"].')
     if not context.sound(case, "time", "boundary", "well", "ert"):
@@ -170,6 +192,10 @@ def _check_estimate(case: Case, context: Context) -> None:
     needs = {
         "permeability": ("[time]", flowing),
         "layer_permeability": ("[time]", flowing),
+        "porosity": ("[time]", flowing),
+        "anisotropy": ("[time]", flowing),
+        "dispersivity": ("[time] and a layer that has one", flowing and any(any(x.dispersivity) for x in case.layers)),
+        "formation": ("[[ert]]", bool(case.ert)),
         "inflow": ("[time] and an inflow or recharge", flowing and any(b.gives("flux") for b in case.boundaries)),
         "pumping": ("[time] and a well that pumps", flowing and any(well.gives("pumping") for well in case.wells)),
         "archie": (

@@ -202,6 +202,20 @@ class Many(Kind):
 
 
 @dataclass(frozen=True)
+class ManyOr(Kind):
+    """A list, or one word in its place."""
+
+    word: str
+    many: Many
+
+    def read(self, entry: Entry, label: str, context: Context) -> tuple[Any, ...] | str:
+        items = entry.value if isinstance(entry.value, list) else [entry]
+        if [str(item.plain()).strip().lower() for item in items] == [self.word]:
+            return self.word
+        return self.many.read(entry, label, context)
+
+
+@dataclass(frozen=True)
 class Vector(Kind):
     """A list with one value for each of the `names`, such as "x, y". A section may have other names."""
 

@@ -22,6 +22,7 @@ from fe_swi.io.case.kinds import (
     Integer,
     Interval,
     Many,
+    ManyOr,
     Moment,
     Name,
     Nested,
@@ -195,6 +196,9 @@ class Ert(Part):
     electrodes: Path | None = key(File(), None)
     #: None is the end of the run.
     time: float | None = key(Instant("s", "[0, 1e15]"), None)
+    #: In place of `time`: the survey was made outside the run, when the whole aquifer had this salinity.
+    salinity: float | None = key(SALINITY, None)
+    holdout: bool = key(Flag(), False)
     relative_error: float | None = key(Number("1", "[0, 1)", 'For 3 per cent, write 0.03 or "3 %".'), None)
     absolute_error: float | None = key(Number("ohm", "[0, 1e9]"), None)
     voltage_error: float | None = key(Number("V", "[0, 1e3]"), None)
@@ -205,6 +209,10 @@ class Ert(Part):
     #: `[electrical]`, with the water that stands on the ground at this survey's time. It is known once the mesh is.
     ground: Ground | None = field(default=None, repr=False)
 
+    @property
+    def measured(self) -> bool:
+        return self.readings.resistances() is not None
+
     def errors_of(self, resistance: np.ndarray) -> np.ndarray:
         """The errors, in ohm, that these resistances would have as this survey's readings."""
         readings = replace(self.readings, resistance=resistance, apparent_resistivity=None)
@@ -212,23 +220,32 @@ class Ert(Part):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Samples(Part):
+class Points(Part):
     file: Path = key(File())
-    error: float | None = key(
-        Salinity("1", "(0, 1]", 'It is a salinity, such as 0.05 or "5 %" of sea water.', difference=True), None
-    )
+    error: float | None = None
+    holdout: bool = key(Flag(), False)
     data: PointData = field(repr=False)
+
+    @property
+    def measured(self) -> bool:
+        return self.data.values is not None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Heads(Part):
-    file: Path = key(File())
+class Samples(Points):
+    error: float | None = key(
+        Salinity("1", "(0, 1]", 'It is a salinity, such as 0.05 or "5 %" of sea water.', difference=True), None
+    )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Heads(Points):
     error: float | None = key(_LENGTH, None)
-    data: PointData = field(repr=False)
 
 
 _PARAMETER = Choice(
-    "initial permeability layer_permeability inflow pumping archie", "is a parameter that cannot be estimated"
+    "initial permeability layer_permeability inflow pumping archie formation porosity dispersivity anisotropy",
+    'is neither "auto" on its own, nor a parameter that can be estimated',
 )
 
 
@@ -236,7 +253,7 @@ _PARAMETER = Choice(
 class Inversion(Part):
     """Where a value is None, the inversion chooses it."""
 
-    estimate: tuple[str, ...] = key(Many(_PARAMETER), ("initial",))
+    estimate: tuple[str, ...] | str = key(ManyOr("auto", Many(_PARAMETER)), "auto")
     uncertainty: bool = key(Flag(), False)
     sensitivity: str = key(Choice("exact frozen"), "exact")
     robust: bool = key(Flag(), False)
@@ -248,6 +265,13 @@ class Inversion(Part):
     inflow_deviation: float = key(_DEVIATION, 0.3)
     pumping_deviation: float = key(_DEVIATION, 0.3)
     archie_deviation: float = key(_DEVIATION, 0.2)
+    formation_deviation: float = key(_DEVIATION, 0.2)
+    clay_deviation: float = key(_DEVIATION, 2.0)
+    past_deviation: float = key(_DEVIATION, 0.35)
+    porosity_deviation: float = key(_DEVIATION, 0.2)
+    dispersivity_deviation: float = key(_DEVIATION, 0.7)
+    anisotropy_deviation: float = key(_DEVIATION, 0.7)
+    repeated_error: float | None = key(Number("1", "[0, 2]", 'For 5 per cent, write 0.05 or "5 %".'), None)
     petrophysical_error: float = key(_DEVIATION, 0.3)
     prior: str = key(Choice("matern gradient"), "matern")
     penalty: str = key(Choice("hessian log sigma"), "hessian")

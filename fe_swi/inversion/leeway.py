@@ -1,0 +1,47 @@
+"""How far the case file may be wrong: the causes that an inversion may call on, and how much of each it allows."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fe_swi.fem.operators import Array
+
+#: The scale of a cause that is held at what the case states. It is not zero, so that its derivatives stay known.
+HELD = 2.0**-20
+
+
+@dataclass(frozen=True)
+class Cause:
+    """Unknowns whose prior deviations share one scale."""
+
+    #: Their flat places in z, on this rank.
+    where: Array
+    #: The scales to choose from, in rising order. Powers of two rescale z without rounding.
+    ladder: tuple[float, ...]
+    #: Whether it changes the conductivity alone, and not the flow.
+    static: bool = False
+    start: float = 1.0
+    #: Whether the posterior's members draw it from its prior, or only adjust it to the data.
+    drawn: bool = True
+    #: The log evidence that it needs at its `start` not to be held. Below zero, it is held only on evidence.
+    trust: float = -2.0
+
+    @property
+    def expectation(self) -> Array:
+        """The log prior of each scale: a factor of two from the start is one deviation."""
+        ladder = np.array(self.ladder)
+        return np.where(ladder > HELD, -(np.log2(ladder / self.start) ** 2) / 2, self.trust)
+
+
+@dataclass
+class Leeway:
+    """What the data have asked for so far."""
+
+    #: The factor on each cause's prior deviation.
+    scales: dict[str, float] = field(default_factory=dict)
+    #: The deviation of the errors that readings repeat, as a share of the reading.
+    repeated: float = 0.0
+    #: For each kind of data that cannot be fitted, the factor on its errors.
+    inflation: dict[str, float] = field(default_factory=dict)
+    #: How many times each scale has changed.
+    moves: dict[str, int] = field(default_factory=dict)

@@ -1,0 +1,115 @@
+"""The salinity at the start of the run."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache, cached_property
+
+import numpy as np
+
+from fe_swi.fem.operators import Array, Operator
+from fe_swi.fem.parallel import largest, total
+from fe_swi.fem.variation import Tracked
+from fe_swi.groundwater.model import Groundwater
+from fe_swi.inversion.bounded import Bounded
+from fe_swi.inversion.priors import blurred
+from fe_swi.petrophysics import Petrophysics
+from fe_swi.unknowns.findings import View, times
+from fe_swi.unknowns.unknown import Release, Setting, Unknown
+
+#: The prior deviation of the logit.
+DEVIATION = 2.0
+#: The share of the prior's shorter length over which a new inversion blurs the first guess's fronts.
+BLUR = 0.25
+#: The past is run at multiples of this in the logarithm of its permeability, up to so many of them.
+SPACING, _FARTHEST = 0.25, 8
+_FIRST_GUESS = Release("first guess", "the initial salinity's logit", "deviation", range(-2, 3), holdable=False)
+
+
+class Initial(Unknown):
+    """A smooth field, added to the stretched logit of the first guess.
+
+    A front that lies far from where it was guessed is a poor fit for that field. So with "auto", a guess that an
+    earlier run made moves too. That run's log permeability follows the estimated one, plus the number "past", which
+    stands for all else that drew the salt further in, or held it back, such as pumping that nobody recorded.
+    """
+
+    name = "initial"
+    reads = ("layer_permeability",)
+    releases = {"initial": _FIRST_GUESS}
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        self._past = setting.past if setting.options.estimate == "auto" else None
+        if self._past:  # a guess that moves leaves less for the field to do
+            self.releases = {"initial": replace(_FIRST_GUESS, start=0.5)}
+        self._about = {0: self._bounded(setting.first_guess)}
+
+    @staticmethod
+    def obstacle(groundwater: Groundwater | None, rock: Petrophysics | None) -> str | None:
+        return "a steady state does not depend on it; give a duration" if groundwater and groundwater.steady else None
+
+    def fields(self) -> dict[str, Operator]:
+        """A uniform guess has no wedge whose lengths would apply, so "auto" then looks for more local salt."""
+        setting, comm = self.setting, self.setting.domain.mesh.comm
+        uniform = largest(comm, setting.first_guess) + largest(comm, -setting.first_guess) < 1e-6
+        prior = setting.local_prior if uniform and setting.options.estimate == "auto" else setting.prior
+        return {"initial": prior.scaled(setting.options.deviation or DEVIATION)}
+
+    def numbers(self) -> dict[str, Array]:
+        return {"past": np.array([self.setting.options.past_deviation])} if self._past else {}
+
+    def strides(self) -> dict[str, float]:
+        return {"past": 2 * SPACING} if self._past else {}
+
+    def parameters(self, values: Mapping[str, Tracked]) -> dict[str, Tracked]:
+        if "past" not in values:
+            return {"initial": self._about[0](values["initial"])}
+        departure, past = values["initial"], values["past"]
+        if "layer_permeability" in values:
+            past = past.plus(values["layer_permeability"].through(self._overall))
+        position = round(float(past.value[0]) / SPACING, 12)
+        node, share = divmod(min(max(position, -_FARTHEST), _FARTHEST), 1)
+        blend = low = self._at(int(node))(departure)
+        if share:
+            blend = low.times(1 - share).plus(self._at(int(node) + 1)(departure).times(share))
+
+        @cache
+        def slope() -> Array:
+            """It may take another run, so it waits until a derivative is asked for."""
+            if not -_FARTHEST <= position < _FARTHEST:
+                return np.zeros(len(low.value))
+            return (self._at(int(node) + 1)(departure).value - low.value) / SPACING
+
+        comm = self.setting.domain.mesh.comm
+        moved = Operator(lambda x: slope() * x, lambda y: total(comm, np.array([slope() @ y])))
+        return {"initial": Tracked(blend.value, blend.change + moved(past.change))}
+
+    def remarks(self, values: Mapping[str, Tracked], view: View) -> list[str]:
+        if "past" not in values or abs(past := values["past"].value[0]) < SPACING:
+            return []
+        return [
+            f"At the start, the salt had come {'further' if past > 0 else 'less far'} than the first guess has it: as "
+            f"if the run that made the guess had {times(past)} times the permeability. Another inflow, or pumping "
+            "that nobody recorded, would do the same."
+        ]
+
+    @cached_property
+    def _overall(self) -> Operator:
+        """From the layers' log permeabilities to their mean, by the flow that each can carry."""
+        assert self.setting.groundwater
+        domain, aquifer = self.setting.domain, self.setting.groundwater.aquifer
+        carried = domain.grid.volumes * aquifer.hydraulic_conductivity[:, 0]
+        shares = total(domain.mesh.comm, np.bincount(domain.cell_layer[: domain.owned], carried, len(domain.layers)))
+        return Operator.matrix(shares[None] / shares.sum())
+
+    def _at(self, node: int) -> Bounded:
+        if node not in self._about:
+            assert self._past
+            self._about[node] = self._bounded(self._past(math.exp(node * SPACING)))
+        return self._about[node]
+
+    def _bounded(self, guess: Array) -> Bounded:
+        setting = self.setting
+        soft = blurred(setting.domain, guess, setting.blur * min(setting.lengths))
+        return Bounded(guess, (setting.local_prior if self._past else setting.prior).surroundings(guess), soft)

@@ -1,0 +1,123 @@
+"""What every unknown provides."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+from fe_swi.fem.operators import Array, Operator
+from fe_swi.fem.parallel import summed
+from fe_swi.fem.rowwise import take
+from fe_swi.fem.variation import Tracked
+from fe_swi.groundwater.model import Groundwater
+from fe_swi.inversion.priors import SmoothPrior, default_lengths
+from fe_swi.inversion.problem import Options
+from fe_swi.mesh.domain import Domain
+from fe_swi.petrophysics import Petrophysics
+from fe_swi.unknowns.findings import Factor, View
+
+NO_FLOW = "no flow is solved; add [time]"
+#: The log evidence that it takes to overturn a number that the case file states.
+STATED = 5.0
+#: Ground varies over shorter distances than a salt wedge does: these shares of its lengths along and across the layers.
+_SHORTER = (1 / 3, 1 / 2)
+
+#: From a factor on the permeability of the run that made the first guess, to the guess that it then makes.
+type Guesses = Callable[[float], Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """What the priors are built from. `rock` is None if no survey is fitted."""
+
+    domain: Domain
+    groundwater: Groundwater | None
+    rock: Petrophysics | None
+    options: Options
+    first_guess: Array
+    #: A front in the first guess moves as if blurred over this share of the prior's shorter length.
+    blur: float
+    past: Guesses | None = None
+
+    @cached_property
+    def lengths(self) -> tuple[float, float]:
+        return self.options.lengths or default_lengths(self.domain)
+
+    @cached_property
+    def prior(self) -> SmoothPrior:
+        return SmoothPrior(self.domain, self.lengths, self.options.prior)
+
+    @property
+    def local_lengths(self) -> tuple[float, float]:
+        return _SHORTER[0] * self.lengths[0], _SHORTER[1] * self.lengths[1]
+
+    @cached_property
+    def local_prior(self) -> SmoothPrior:
+        return SmoothPrior(self.domain, self.local_lengths, self.options.prior)
+
+
+def from_layers(domain: Domain) -> Operator:
+    """From a value for each layer, which all ranks hold, to the owned cells."""
+    return take(domain.cell_layer[: domain.owned], len(domain.layers)).after(summed(domain.mesh.comm).T)
+
+
+@dataclass(frozen=True)
+class Release:
+    """How `estimate = "auto"` treats some fields and numbers: they are part of one cause."""
+
+    cause: str
+    #: What the cause is, and the option that holds its usual deviation.
+    meaning: str
+    option: str
+    #: The powers of two that their deviations may be multiplied by, if they are not held.
+    powers: range
+    static: bool = False
+    #: The scale that the search begins with, and whether it may ever hold them.
+    start: float = 1.0
+    holdable: bool = True
+    drawn: bool = True
+    trust: float = -2.0
+
+
+class Unknown:
+    """From whitened numbers to some of the model's parameters."""
+
+    #: As `inversion.estimate` lists it.
+    name: ClassVar[str]
+    #: For the fields and numbers that "auto" may estimate, by name.
+    releases: Mapping[str, Release] = {}
+
+    #: Other unknowns' numbers that it reads, if they are estimated.
+    reads: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting = setting
+
+    @staticmethod
+    def obstacle(groundwater: Groundwater | None, rock: Petrophysics | None) -> str | None:
+        """Why it cannot be estimated with these models, if it cannot."""
+        return None if groundwater else NO_FLOW
+
+    def fields(self) -> dict[str, Operator]:
+        """Each field's map from white noise, which is a square root of its prior's covariance."""
+        return {}
+
+    def numbers(self) -> dict[str, Array]:
+        """The prior deviations of single numbers, which are logarithms of factors."""
+        return {}
+
+    def strides(self) -> dict[str, float]:
+        """Numbers that act so far from linearly that they are tried in steps of this size before the search."""
+        return {}
+
+    def factors(self, values: Mapping[str, Tracked]) -> list[Factor]:
+        """The single factors that the verdict speaks of."""
+        return []
+
+    def remarks(self, values: Mapping[str, Tracked], view: View) -> list[str]:
+        """What else the verdict has to say of it, in sentences."""
+        return []
+
+    def parameters(self, values: Mapping[str, Tracked]) -> dict[str, Tracked]:
+        """The model's parameters, from the values of its own fields and numbers."""
+        return dict(values)
