@@ -17,11 +17,14 @@ def summaries() -> dict[str, str]:
     return {name.replace("_", "-"): text.partition("\n")[0] for name, text in docstrings.items()}
 
 
-def run(name: str, out: Path | None, overwrite: bool) -> None:
-    """Run a demo in the folder `out`. Collective."""
+def run(name: str, out: Path | None, overwrite: bool, data: Path | None = None) -> None:
+    """Run a demo in the folder `out`, on the field data in the folder `data` if it reads any. Collective."""
     names = list(summaries())
     if name not in names:
         raise InputError(f"no demo is named {quoted(name)}. There are: {', '.join(names)}.{suggestion(name, names)}")
     if out is None:
         raise InputError(f"the demo needs a folder to write in: fe-swi demo {name} -o FOLDER")
-    importlib.import_module(f"fe_swi.demos.{name.replace('-', '_')}").main(out, overwrite=overwrite)
+    script = importlib.import_module(f"fe_swi.demos.{name.replace('-', '_')}")
+    from fe_swi.demos.support import run_main  # loads the solvers, which a mere list of the demos does without
+
+    run_main(script.main, out, overwrite, data)

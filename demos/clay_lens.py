@@ -1,8 +1,9 @@
-"""A clay lens that Archie's law mistakes for salt, by ADMM, the soft coupling and cross-gradients.
+"""A clay lens that Archie's law mistakes for salt, and three ways to tell them apart.
 
-Clay conducts along its surfaces. We put a lens of it into the fresh water of Case 1, and tell no inversion. ADMM must
-explain every reading by salt. The other two give ERT a conductivity of its own, which can hold the lens. Cells are
-2 x 2 x 1 m, a quarter as many as the paper's; site.toml sets them.
+Clay conducts along its surfaces. We put a lens of it into the fresh water of Case 1, and tell no inversion. With the
+ground held as stated, ADMM must explain every reading by salt. By default it may put them down to clay instead. The
+soft coupling and cross-gradients give ERT a conductivity of its own, which can hold the lens. Cells are 2 x 2 x 1 m, a
+quarter as many as the paper's; site.toml sets them.
 """
 
 from collections.abc import Mapping
@@ -24,6 +25,13 @@ if TYPE_CHECKING:
 
 #: The lens is an ellipsoid, in m. Its surface conductivity, in S/m, is what a salinity of 0.15 would give.
 CENTRE, RADII, CONDUCTIVITY = (27.0, 15.0, -3.0), (7.0, 7.0, 2.0), 0.1
+#: The case file and the method of each run.
+RUNS = {
+    "admm": ("held.toml", "admm"),
+    "admm-auto": ("invert.toml", "admm"),
+    "soft": ("held.toml", "soft"),
+    "cross-gradient": ("held.toml", "cross-gradient"),
+}
 
 
 def main(out: Path, settings: Settings = (), overwrite: bool = False) -> None:
@@ -42,12 +50,12 @@ def main(out: Path, settings: Settings = (), overwrite: bool = False) -> None:
     )
 
     results, rows = {"truth": truth}, []
-    for method in ("admm", "soft", "cross-gradient"):
-        results[method] = estimate = fe_swi.invert(
-            out / "invert.toml", out / method, method=method, truth=truth, settings=settings, overwrite=overwrite
+    for name, (case, method) in RUNS.items():
+        results[name] = estimate = fe_swi.invert(
+            out / case, out / name, method=method, truth=truth, settings=settings, overwrite=overwrite
         )
         fit = estimate.summary["chi2"]["ert"], estimate.summary.get("chi2_ert_field", "-")
-        rows.append((method, *error_ratios(estimate, truth), *fit))
+        rows.append((name, *error_ratios(estimate, truth), *fit))
 
     save(lambda figure: draw(figure, results))
     print_table(("Error over the first guess's", "Start", "End", "ERT χ²", "Own field's χ²"), *rows)
@@ -63,7 +71,7 @@ def draw(figure: "Figure", results: Mapping[str, fe_swi.Result]) -> None:
     def section(result: fe_swi.Result, field: str) -> np.ndarray:
         return result.probe(points(x, CENTRE[1], z), field).reshape(len(x), len(z)).T
 
-    figure.set_size_inches(8, 5.6)
+    figure.set_size_inches(8, 6.8)
     panels, true = figure.subplots(len(results), 2, sharex=True, sharey=True), section(results["truth"], "salinity")
     for (left, right), (name, result) in zip(panels, results.items(), strict=True):
         own = "ert_conductivity" if "ert_conductivity" in result.fields else "conductivity"

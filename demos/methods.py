@@ -1,6 +1,7 @@
 """All seven methods on the same data: the paper's Case 1.
 
-This prints the table of docs/methods.md. Cells are 2 x 2 x 1 m, a quarter as many as the paper's; site.toml sets them.
+Each holds the ground as stated, so that they differ only in how they couple the data. This prints the table of
+docs/methods.md. Cells are 2 x 2 x 1 m, a quarter as many as the paper's; site.toml sets them.
 """
 
 import time
@@ -25,7 +26,7 @@ def main(out: Path, settings: Settings = (), overwrite: bool = False) -> None:
     for method in METHODS:
         began = time.process_time()
         estimate = fe_swi.invert(
-            out / "invert.toml", out / method, method=method, truth=truth, settings=settings, overwrite=overwrite
+            out / "held.toml", out / method, method=method, truth=truth, settings=settings, overwrite=overwrite
         )
         found[method], summary = error_ratios(estimate, truth), estimate.summary
         fit = summary["chi2"]["samples"], summary["chi2"]["ert"], summary.get("chi2_ert_field", "-")

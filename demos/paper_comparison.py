@@ -2,7 +2,7 @@
 
 The simple approach fits the wells, and then the readings about that result. Nothing goes back from ERT to the
 groundwater model, so its start rests on the wells alone, and its end is ERT's own salinity. ADMM makes one groundwater
-history fit both. These are four inversions on the paper's mesh.
+history fit both. These are four inversions on the paper's mesh, and like the paper's they hold the ground as stated.
 """
 
 from pathlib import Path
@@ -32,7 +32,7 @@ def main(out: Path, settings: Settings = (), overwrite: bool = False) -> None:
         truth = fe_swi.simulate(case / "truth.toml", case / "observed", noise=1, settings=settings, overwrite=overwrite)
         for method in ("admm", "coupled"):
             estimate = fe_swi.invert(
-                case / "invert.toml", case / method, method=method, truth=truth, settings=settings, overwrite=overwrite
+                case / "held.toml", case / method, method=method, truth=truth, settings=settings, overwrite=overwrite
             )
             found[f"{case.name} {method}"] = error_ratios(estimate, truth)
 

@@ -1,8 +1,8 @@
-"""Case 1 with data from a random permeability field, inverted as if the sand were uniform.
+"""Case 1 with data from a random permeability field, and a case file that says the sand is uniform.
 
 The field is log-normal, and is written as a table of points, which is how a case takes any measured or modelled field.
-The inversions are told only its geometric mean. Cells are 2 x 2 x 1 m, a quarter as many as the paper's; site.toml sets
-them.
+The inversions are told only its geometric mean. The paper's two hold that, and the default may depart from it. Cells
+are 2 x 2 x 1 m, a quarter as many as the paper's; site.toml sets them.
 """
 
 from pathlib import Path
@@ -15,6 +15,8 @@ from fe_swi.commands import Settings
 from fe_swi.demos.pictures import claim_picture, error_bars
 from fe_swi.demos.support import COARSE, Table, copy_cases, error_ratios, point_table, points, print_table, run_script
 
+#: The case file and the method of each run.
+RUNS = {"coupled": ("held.toml", "coupled"), "admm": ("held.toml", "admm"), "admm-auto": ("invert.toml", "admm")}
 #: The paper's errors over those of its first guess, at the start and at the end.
 PAPER = {"coupled": (0.78, 0.60), "admm": (0.50, 0.32)}
 #: By how much the paper's field changed its samples.
@@ -36,13 +38,15 @@ def main(out: Path, settings: Settings = (), overwrite: bool = False) -> None:
     uniform = fe_swi.simulate(out / "truth.toml", out / "uniform", settings=settings, overwrite=overwrite)
     truth = fe_swi.simulate(out / "random.toml", out / "observed", noise=1, settings=settings, overwrite=overwrite)
 
-    found, rows = {}, []
-    for method, paper in PAPER.items():
+    found = {}
+    rows: list[tuple[str | float, ...]] = []
+    for name, (case, method) in RUNS.items():
         estimate = fe_swi.invert(
-            out / "invert.toml", out / method, method=method, truth=truth, settings=settings, overwrite=overwrite
+            out / case, out / name, method=method, truth=truth, settings=settings, overwrite=overwrite
         )
-        found[method] = error_ratios(estimate, truth)
-        rows.append((method, *found[method], *paper, estimate.summary["chi2"]["ert"]))
+        found[name] = error_ratios(estimate, truth)
+        paper: tuple[str | float, ...] = PAPER.get(name, ("-", "-"))
+        rows.append((name, *found[name], *paper, estimate.summary["chi2"]["ert"]))
 
     save(lambda figure: error_bars(figure, found, PAPER))
     print_table(("Error over the first guess's", "Start", "End", "Paper's start", "Paper's end", "ERT χ²"), *rows)

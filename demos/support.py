@@ -1,6 +1,8 @@
 """What the demos share: their case files and surveys, a measure of error, a printed table, and a command line."""
 
 import argparse
+import inspect
+import json
 import re
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -33,18 +35,22 @@ def copy_cases(
     study: str | None = None,
     site: Mapping[str, object] | None = None,
     tables: Mapping[str, Table] | None = None,
+    data: Path | None = None,
 ) -> None:
     """Copy a bundled folder of case files into `out`, with the paper's survey if they use it. Collective.
 
     `study` is a second folder, whose cases build on those. `site` has TOML values to write into site.toml, by dotted
-    key, and `tables` are more files, by name. Files that are there already may have been edited, so they are
-    replaced only on request.
+    key, and `tables` are more files, by name. `data` is the folder that the cases call DATA. Files that are there
+    already may have been edited, so they are replaced only on request.
     """
     texts = {path.name: path.read_text() for folder in (name, study) if folder for path in (CASES / folder).iterdir()}
     for dotted, value in (site or {}).items():
         table, key = dotted.split(".")
         without = re.sub(rf"(?m)^{key} = .*\n", "", texts["site.toml"])
         texts["site.toml"] = without.replace(f"[{table}]\n", f"[{table}]\n{key} = {value}\n")
+    if data:
+        opened = json.dumps(f"{data.resolve()}/", ensure_ascii=False).removesuffix('"')
+        texts = {file: text.replace('"DATA/', opened) for file, text in texts.items()}
     written = dict(tables or {})
     if any(_PAPER_SURVEY in text for text in texts.values()):
         written[_PAPER_SURVEY] = paper_survey()
@@ -111,10 +117,21 @@ def print_table(header: Sequence[str], *rows: Sequence[str | float]) -> None:
                 print("   ".join(map(str.ljust, line, widths)).rstrip())
 
 
+def run_main(main: Callable[..., None], out: Path, overwrite: bool, data: Path | None) -> None:
+    """Only a `main` that has the argument `data` may be given such a folder."""
+    if data is None:
+        main(out, overwrite=overwrite)
+    elif "data" in inspect.signature(main).parameters:
+        main(out, overwrite=overwrite, data=data)
+    else:
+        raise InputError(f"--data {data}: this demo reads no field data. Leave the flag out.")
+
+
 def run_script(main: Callable[..., None]) -> None:
-    """Run a demo's `main` as `python SCRIPT FOLDER [--overwrite]`, with the messages and exit status of `fe-swi`."""
+    """Run a demo's `main` as `python SCRIPT FOLDER`, with the flags, messages and exit status of `fe-swi demo`."""
     parser = argparse.ArgumentParser(description=sys.modules[main.__module__].__doc__)
     parser.add_argument("out", type=Path, metavar="FOLDER", help="where to write")
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier demo's files there")
+    parser.add_argument("--data", type=Path, metavar="FOLDER", help="the field data, for a demo that reads some")
     args = parser.parse_args()
-    sys.exit(guarded(lambda: main(args.out, overwrite=args.overwrite), quiet=False))
+    sys.exit(guarded(lambda: run_main(main, args.out, args.overwrite, args.data), quiet=False))

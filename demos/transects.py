@@ -1,8 +1,8 @@
 """Case 1 with its wells along different transects, and the same ERT survey.
 
-Each design has two transects of four wells, sampled at three depths. We invert each from the wells alone, and by ADMM.
-The paper shows this study only as curves, so there are no figures of its own to print. Cells are 2 x 2 x 1 m, a quarter
-as many as the paper's; site.toml in each folder sets them.
+Each design has two transects of four wells, sampled at three depths. We invert each from the wells alone, and by ADMM,
+both with the ground held as stated. The paper shows this study only as curves, so there are no figures of its own to
+print. Cells are 2 x 2 x 1 m, a quarter as many as the paper's; site.toml in each folder sets them.
 """
 
 from pathlib import Path
@@ -33,7 +33,7 @@ def main(out: Path, settings: Settings = (), overwrite: bool = False) -> None:
         truth = fe_swi.simulate(case / "truth.toml", case / "observed", noise=1, settings=settings, overwrite=overwrite)
         for method in ("wells", "admm"):
             estimate = fe_swi.invert(
-                case / "invert.toml", case / method, method=method, truth=truth, settings=settings, overwrite=overwrite
+                case / "held.toml", case / method, method=method, truth=truth, settings=settings, overwrite=overwrite
             )
             found[f"{name} {method}"] = error_ratios(estimate, truth)
 

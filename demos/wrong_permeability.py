@@ -1,8 +1,8 @@
 """Case 1, inverted with a permeability and a dispersion that are only 70 % of the true ones.
 
 ADMM holds the salinity to a groundwater model, so it matters what happens when that model is wrong. We compare it with
-the simple coupled approach, as the paper does, and then let ADMM estimate the permeability too. Cells are 2 x 2 x 1 m,
-a quarter as many as the paper's; site.toml sets them.
+the simple coupled approach, both with the wrong ground held as in the paper. Then we run the default, which corrects
+the ground as far as the data ask. Cells are 2 x 2 x 1 m, a quarter as many as the paper's; site.toml sets them.
 """
 
 from pathlib import Path
@@ -14,9 +14,9 @@ from fe_swi.demos.support import COARSE, copy_cases, error_ratios, print_table, 
 
 #: The case file and the method of each run.
 RUNS = {
-    "coupled": ("wrong.toml", "coupled"),
-    "admm": ("wrong.toml", "admm"),
-    "admm-permeability": ("estimated.toml", "admm"),
+    "coupled": ("wrong-held.toml", "coupled"),
+    "admm": ("wrong-held.toml", "admm"),
+    "admm-auto": ("wrong.toml", "admm"),
 }
 #: The paper's errors over those of its first guess, at the start and at the end.
 PAPER = {"coupled": (0.58, 0.41), "admm": (0.41, 0.25)}

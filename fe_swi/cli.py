@@ -33,7 +33,7 @@ def _demo(args: argparse.Namespace) -> None:
     if args.name is None:
         _say("\n".join(f"{name:16}{summary}" for name, summary in catalogue.summaries().items()))
     else:
-        catalogue.run(args.name, args.out, args.overwrite)
+        catalogue.run(args.name, args.out, args.overwrite, args.data)
 
 
 def _check(args: argparse.Namespace) -> int:
@@ -127,6 +127,7 @@ def _parser() -> argparse.ArgumentParser:
 
     demo = command(_demo, "run a bundled study, or list them", out="FOLDER")
     demo.add_argument("name", nargs="?", metavar="NAME")
+    demo.add_argument("--data", type=Path, metavar="FOLDER", help="the field data, for a demo that reads some")
     check = command(_check, "validate a case and estimate its memory, solving nothing", "case")
     check.add_argument("--derivatives", action="store_true", help="run Taylor and dot tests on the case instead")
     command(_mesh, "write the case's mesh with its named layers and sides", "case", out="FILE.msh")

@@ -17,6 +17,7 @@ from fe_swi.demos import (
     wrong_permeability,
 )
 from fe_swi.demos.support import error_ratios
+from fe_swi.study import uncertainty
 
 pytestmark = pytest.mark.usefixtures("no_report")
 
@@ -51,26 +52,34 @@ def test_ert_improves_on_a_landward_transect(tmp_path, monkeypatch):
     assert end_error(tmp_path / "landward", "admm") < end_error(tmp_path / "landward", "wells")
 
 
-def test_a_wrong_permeability_is_found(tmp_path):
+def test_a_wrong_permeability_is_found(tmp_path, monkeypatch):
+    monkeypatch.delitem(wrong_permeability.RUNS, "coupled")
+    monkeypatch.delitem(wrong_permeability.PAPER, "coupled")
     wrong_permeability.main(tmp_path, COARSE)
-    found = summary(tmp_path / "admm-permeability")["hydraulic_conductivity"]["sand"]
+    found = summary(tmp_path / "admm-auto")["hydraulic_conductivity"]["sand"]
     assert found == pytest.approx(wrong_permeability.TRUE, rel=0.15)  # half of the first guess's error
+    assert end_error(tmp_path, "admm-auto") < end_error(tmp_path, "admm")
 
 
-def test_a_random_permeability_moves_the_salt(tmp_path):
+def test_a_random_permeability_moves_the_salt(tmp_path, monkeypatch):
+    monkeypatch.delitem(random_permeability.RUNS, "admm")
+    monkeypatch.delitem(random_permeability.PAPER, "admm")
     random_permeability.main(tmp_path, COARSE)
     uniform, random = (fe_swi.Result.load(tmp_path / run).field("salinity") for run in ("uniform", "observed"))
     assert np.abs(uniform - random).max() > 0.05
-    assert end_error(tmp_path, "coupled") < 1
+    assert max(end_error(tmp_path, "coupled"), end_error(tmp_path, "admm-auto")) < 1
 
 
-def test_a_clay_lens_misleads_admm(tmp_path):
+def test_a_clay_lens_misleads_admm_with_the_ground_held_and_is_named_by_default(tmp_path):
     clay_lens.main(tmp_path, COARSE)
     assert not summary(tmp_path / "admm")["converged"]
     for method in ("soft", "cross-gradient"):
         assert summary(tmp_path / method)["chi2_ert_field"] < 1.5
     # On cells this coarse, the cross-gradient penalty is too stiff to give a good salinity.
     assert end_error(tmp_path, "soft") < end_error(tmp_path, "admm")
+    default = summary(tmp_path / "admm-auto")
+    assert default["chi2"]["ert"] < 0.3 * summary(tmp_path / "admm")["chi2"]["ert"]
+    assert any("better explained as clay" in sentence for sentence in default["verdict"])
 
 
 def test_both_data_sets_beat_either_alone(tmp_path):
@@ -81,11 +90,12 @@ def test_both_data_sets_beat_either_alone(tmp_path):
 
 def test_the_delta_is_estimated_on_tetrahedra(tmp_path):
     mesh = ["mesh.cell_size=[50, 50, 6]", "mesh.coast_size=30", "mesh.well_size=30"]
-    kidd2_inversion.main(tmp_path, [*mesh, "electrical.refinement=0.4", "inversion.max_iterations=2"])
+    kidd2_inversion.main(tmp_path, [*mesh, "electrical.refinement=0.4", "inversion.max_iterations=3"])
     assert end_error(tmp_path, "estimate") < 0.8
 
 
-def test_the_barrier_keeps_the_well_fresh(tmp_path):
+def test_the_barrier_keeps_the_well_fresh(tmp_path, monkeypatch):
+    monkeypatch.setattr(uncertainty, "MEMBERS", 4)  # each is fitted, and the forecasts use no more
     quick = ["forecast.members=4", "inversion.max_iterations=4", "inversion.rank=20"]
     decision.main(tmp_path, ["mesh.cell_size=[15, 32, 4]", "electrical.refinement=0.4", *quick])
     harder, barrier = (summary(tmp_path / plan)["wells"]["supply"] for plan in decision.PLANS)
