@@ -1,4 +1,4 @@
-"""What every later release must keep: the public names, how they are called, and the files of format 1."""
+"""What every later release must keep: the public names, how they are called, and the files of each format."""
 
 import inspect
 import shutil
@@ -12,7 +12,7 @@ from twins import DAY, other_defaults
 
 import fe_swi
 from fe_swi.io import checkpoint
-from fe_swi.study import unknowns
+from fe_swi.unknowns import initial
 
 STORED = Path(__file__).parent / "stored"
 #: A name, with its parameters where it is called. Those that may be left out end in "=".
@@ -57,6 +57,15 @@ def test_a_result_of_format_1_opens_and_can_be_continued(stored, no_report):
     assert "upper" in onward.summary["wells"].popitem()[1]
 
 
+def test_a_result_of_format_2_gives_its_ground_to_a_forecast(tmp_path, no_report):
+    """It has a field on Archie's law and errors that repeat, and its plan lasts one second. Never write it again."""
+    shutil.unpack_archive(STORED / "format-2.zip", tmp_path)
+    result = fe_swi.Result.load(tmp_path / "result")
+    assert result.summary["format"] == 2 and {"ground-formation", "repeated-errors"} <= set(result.arrays)
+    onward = fe_swi.forecast(result, tmp_path / "plan.toml", tmp_path / "onward")
+    np.testing.assert_allclose(onward.fits["ert-1"].predicted, result.fits["ert-2"].predicted, rtol=1e-4)
+
+
 @pytest.mark.parametrize("version", range(1, checkpoint.FORMAT + 1))
 def test_a_checkpoint_of_each_format_is_resumed_with_its_defaults(stored, no_report, caplog, version):
     """Each was saved after one iteration on stored/case.toml, by the method wells. Never write them again."""
@@ -72,8 +81,8 @@ def test_a_checkpoint_of_each_format_is_resumed_with_its_defaults(stored, no_rep
 
 
 def test_a_checkpoint_of_format_1_keeps_the_meaning_of_its_unknowns(stored, no_report, monkeypatch):
-    blurs, blurred = [], unknowns.blurred
-    monkeypatch.setattr(unknowns, "blurred", lambda *given: blurs.append(given[-1]) or blurred(*given))
+    blurs, blurred = [], initial.blurred
+    monkeypatch.setattr(initial, "blurred", lambda *given: blurs.append(given[-1]) or blurred(*given))
     for folder in ("unfinished", "new"):
         fe_swi.invert(STORED / "case.toml", stored / folder, method="wells", resume=True)
     assert blurs == pytest.approx([0, 0.25])

@@ -23,7 +23,7 @@ class Cause:
     start: float = 1.0
     #: Whether the posterior's members draw it from its prior, or only adjust it to the data.
     drawn: bool = True
-    #: The log evidence that it needs at its `start` not to be held. Below zero, it is held only on evidence.
+    #: The log evidence that it needs at its `start` not to be held. Below zero, holding it takes evidence.
     trust: float = -2.0
 
     @property

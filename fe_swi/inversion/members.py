@@ -47,9 +47,10 @@ class Members:
     ) -> None:
         self._best, self._beta, self._draw = best, posterior.beta, draw
         self._residual, known = best.weights * best.residual.value, posterior.curvature.factor
-        given, self._held = guidance[:2] if guidance else ((), np.zeros(best.z.size, dtype=bool))
+        guidance = guidance or Guidance((), np.zeros(best.z.size, dtype=bool))
+        self._held = guidance.held
         space = self._space = Subspace(
-            best.jacobian, self._residual, best.z.ravel(), best.comm, len(known) + rank, given, self._held
+            best.jacobian, self._residual, best.z.ravel(), best.comm, len(known) + rank, guidance.given, guidance.held
         )
         for row in known:
             space.extend(row)

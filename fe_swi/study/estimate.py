@@ -105,10 +105,10 @@ def estimate(
     options, journal, domain, grid = options or Options(), journal or Journal(), model.domain, model.domain.grid
     fitted = [each for each in model.data if each.fitted]
     baseline = any(each.baseline for each in model.surveys if each.fitted)
-    require_data(model.groundwater, model.rock, {each.kind for each in fitted}, method, options, baseline)
     for each in model.data:
-        if each.values is not None:
+        if each.values is not None or each.holdout or not fitted:
             each.measured()
+    require_data(model.groundwater, model.rock, {each.kind for each in fitted}, method, options, baseline)
     options = replace(options, estimate=()) if method == "ert" else for_method(options, method)
     guess = cell_values(domain, grid, first_guess, "first guess")
     guesses = (lambda factor: cell_values(domain, grid, past(factor), "past")) if past and model.groundwater else None

@@ -1,23 +1,26 @@
 """Gauss-Newton, the methods and the posterior on made-up models, against dense linear algebra."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
+from scipy.stats import multivariate_normal
 from twins import METHODS
 
 from fe_swi.fem.checks import dot_test, taylor_test
 from fe_swi.fem.operators import Operator
 from fe_swi.fem.variation import Tracked
-from fe_swi.inversion import methods
-from fe_swi.inversion.gauss_newton import GaussNewton
+from fe_swi.inversion import evidence, methods
+from fe_swi.inversion.gauss_newton import GaussNewton, Guidance
 from fe_swi.inversion.journal import Journal
 from fe_swi.inversion.laplace import Posterior
+from fe_swi.inversion.members import Draw, Members
 from fe_swi.inversion.misfit import Misfit
 from fe_swi.inversion.objective import Point
 from fe_swi.inversion.priors import SmoothPrior
 from fe_swi.inversion.problem import Options, Problem, State, Survey
-from fe_swi.inversion.subspace import Curvature, Subspace
+from fe_swi.inversion.subspace import Curvature, Directions, Subspace
 from fe_swi.mesh.layered import Stratum, layered_mesh
 from fe_swi.study import estimate
 
@@ -95,13 +98,56 @@ def test_both_couplings_stop_within_the_noise_of_the_least_cost(linear, method):
 def test_the_posterior_is_the_inverse_of_the_dense_hessian(linear):
     z, units = linear.best[None], np.eye(CELLS)
     prior = Posterior(z, 2.0, Curvature.recalled(None, z, linear.comm), linear.comm)
-    low, full = (prior.refined(linear.at(z), np.ones((1, CELLS)), rank) for rank in (6, 30))
-    covariance = np.linalg.inv(linear.precision)
-    root = np.array([full.perturbation(unit[None])[0] for unit in units])
-    np.testing.assert_allclose(root.T @ root, covariance, atol=0.005)
-    variances = [np.array([posterior.variance(unit) for unit in units]) for posterior in (prior, low, full)]
-    np.testing.assert_allclose(variances[2], np.diag(covariance), rtol=0.01)
-    assert np.all(variances[0] >= variances[1]) and np.all(variances[1] >= np.diag(covariance) - 1e-12)
+    low, full = (prior.along(linear.at(z), units[:count]) for count in (3, CELLS))
+    covariances = [posterior.covariance(units) for posterior in (prior, low, full)]
+    np.testing.assert_allclose(covariances[2], np.linalg.inv(linear.precision), atol=1e-9)
+    assert np.all(np.diff([np.diag(each) for each in covariances], axis=0) <= 1e-12)
+
+
+def test_a_linear_models_members_have_the_posteriors_covariance(linear):
+    z, units = linear.best[None], np.eye(CELLS + 20)
+    prior = Posterior(z, 2.0, Curvature.recalled(None, z, linear.comm), linear.comm)
+
+    def draw(k):
+        return Draw(units[k, :CELLS] / np.sqrt(2), units[k, CELLS:])
+
+    members = Members(prior, linear.at(z), draw, 40, None)
+    root = np.array([members.linear(k)[0] for k in range(len(units))])
+    np.testing.assert_allclose(root.T @ root, np.linalg.inv(linear.precision), atol=1e-6)
+
+
+def test_given_directions_join_the_search(linear):
+    """Half of the unknowns move along given directions, four are held, and the search finds the rest."""
+    point, half, held = linear.at(np.zeros(CELLS)), np.arange(CELLS // 2), np.arange(CELLS) >= CELLS - 4
+    images = np.array([point.jacobian(unit) for unit in np.eye(CELLS)[half]])
+    guidance = Guidance((Directions(half, np.eye(len(half)), images),), held)
+    solver = GaussNewton(2.0, remember=True)
+    point = solver.step(linear.at, point, 2.0, guidance=guidance)
+    best = np.linalg.solve(linear.precision[:-4, :-4], linear.matrix[:, :-4].T @ linear.data)
+    assert not point.z[0, held].any() and solver.sweeps < 15
+    assert linear.cost(point.z[0]) < 1.001 * linear.cost(np.append(best, np.zeros(4)))
+
+
+def test_the_evidence_is_the_dense_marginal_likelihood(linear):
+    z, where = np.cos(np.arange(CELLS)), np.arange(0, CELLS, 3)
+    point = linear.at(z)
+    space = Subspace(point.jacobian, point.residual.value, z, linear.comm, CELLS)
+    curvature = Curvature.of(linear.matrix, linear.comm, 0, CELLS)
+    noise = curvature.eigenvalues.min()
+    measured = evidence.from_curvature(curvature, space, {"some": where}, {"some": 1.0}, noise, linear.comm)
+
+    rest = np.setdiff1d(np.arange(CELLS), where)
+    for i in rest:
+        space.extend(np.eye(CELLS)[i])
+    given = Directions(where, np.eye(len(where)), np.array([point.jacobian(unit) for unit in np.eye(CELLS)[where]]))
+    static = evidence.from_directions(["some"], [given], space, {"some": 1.0}, noise, linear.comm)
+
+    def dense(scale):
+        scaled = linear.matrix * np.where(np.isin(np.arange(CELLS), where), scale, 1)
+        return multivariate_normal(cov=scaled @ scaled.T + noise * np.eye(20)).logpdf(linear.data)
+
+    for found, scale in product((measured, static), (0.01, 0.5, 4)):
+        assert found({"some": scale})[0] - found({"some": 1})[0] == pytest.approx(dense(scale) - dense(1), rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -113,15 +159,15 @@ def test_every_objective_of_every_method_has_an_exact_jacobian(linear, monkeypat
         value, change = state.salinity[0]
         return replace(state, salinity=[Tracked(0.5 + 0.4 * np.sin(value), 0.4 * np.cos(value) * change)])
 
-    met, point_of = {}, Point.of
+    problem = replace(linear.problem, groundwater=curved, options=Options(max_iterations=2, penalty=penalty))
+    met, point_of = {None: (methods.direct(problem), np.ones((1, CELLS)))} if method == "joint" else {}, Point.of
 
     def noting(objective, z, comm):
         met[getattr(objective, "func", objective).__code__] = objective, z
         return point_of(objective, z, comm)
 
     monkeypatch.setattr(Point, "of", noting)
-    options = Options(max_iterations=2, penalty=penalty)
-    estimate.METHODS[method](replace(linear.problem, groundwater=curved, options=options), Journal())
+    estimate.METHODS[method](problem, Journal())
     assert met
     for objective, z in met.values():
 

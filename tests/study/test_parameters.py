@@ -32,6 +32,7 @@ def test_heads_give_the_permeability(twin, tmp_path, method):
     [
         ("inflow", {"boundary.2.flux": "0.015 m/day"}, "inflow of inland", 4 / 3),
         ("pumping", {"well.1.pumping": "0.04 m^3/day", "well.2.pumping": "0.04 m^3/day"}, "pumping of supply", 1.5),
+        ("porosity", {"layer.2.porosity": 0.36}, "porosity of sand", 0.3 / 0.36),
         ("archie", {"layer.2.cementation": 1.7}, "cementation of sand", 1.5),
     ],
 )
@@ -40,6 +41,20 @@ def test_a_wrong_parameter_is_corrected(twin, tmp_path, name, wrong, title, true
     found = summary["parameters"][title]
     assert summary["converged"] and max(summary["history"][0]["chi2"].values()) > 3
     assert abs(found["value"] - true) < 3 * found["deviation"] < 0.9 * true
+
+
+@pytest.mark.parametrize(
+    ("name", "wrong", "true"),
+    [
+        ("dispersivity", {"layer.2.dispersivity": [1.5, 0.15]}, 1 / 3),
+        ("anisotropy", {"layer.2.hydraulic_conductivity": [f"{k} m/day" for k in (SAND, SAND, 0.2)]}, 4),
+    ],
+)
+def test_a_wrong_mixing_or_anisotropy_is_corrected(twin, tmp_path, name, wrong, true):
+    result = estimated(twin, tmp_path, [name], wrong)
+    found = result.summary["parameters"][f"{name} of sand"]["value"]
+    assert result.summary["converged"] and abs(np.log(found / true)) < abs(np.log(true)) / 2
+    assert result.probe([[30, 0, -8]], f"{name}_factor")[0] == pytest.approx(found)
 
 
 def test_a_parameter_that_the_data_cannot_see_is_named(twin, tmp_path):
@@ -61,6 +76,7 @@ def test_two_deviations_cover_the_truth(twin, tmp_path, method):
         assert np.mean(error[mixed] < 2 * deviation[mixed]) > 0.8
         assert np.linalg.norm(deviation[mixed]) < 5 * np.linalg.norm(error[mixed])
         assert 0 <= result.field("sample_5", when).min() < result.field("sample_5", when).max() <= 1 + 1e-9
+    assert all(x < 2.5 for x in result.summary["members_chi2"].values())
     at_sample, far_off = result.probe([[19.3, 0, -7.7], [2, 0, -11]], "resolution")
     assert at_sample > 0.7 > far_off >= 0
 
@@ -68,7 +84,7 @@ def test_two_deviations_cover_the_truth(twin, tmp_path, method):
 @pytest.mark.parametrize(
     ("method", "settings", "cause"),
     [
-        ("admm", {"inversion.estimate": ["porosity"]}, "cannot be estimated"),
+        ("admm", {"inversion.estimate": ["viscosity"]}, "a parameter that can be estimated"),
         ("ert", {"inversion.estimate": ["permeability"]}, "only the conductivity"),
         ("coupled", {"inversion.uncertainty": True}, "use admm or joint"),
         ("newton", {}, "not one of"),
