@@ -10,6 +10,9 @@ from fe_swi.fem.parallel import total
 from fe_swi.inversion.objective import Point
 from fe_swi.inversion.subspace import Curvature, Subspace
 
+#: How many directions are measured for each variance that is asked for.
+_ROUNDS = 5
+
 
 @dataclass(frozen=True)
 class Posterior:
@@ -30,11 +33,11 @@ class Posterior:
 
     def along(self, point: Point, directions: Array) -> "Posterior":
         """Measure JᵀJ at `point` where it decides the variances of the products of z with these flat rows."""
-        curvature, residual = self.curvature, point.weights * point.residual.value
-        for _ in range(2):
-            space = Subspace(point.jacobian, residual, point.z.ravel(), self.comm, len(directions))
+        residual, curvature = point.weights * point.residual.value, self.curvature
+        space = Subspace(point.jacobian, residual, point.z.ravel(), self.comm, _ROUNDS * len(directions))
+        for _ in range(_ROUNDS):
             for row in directions:
                 if space.extend(curvature.solve(row, self.beta)):
                     space.last_image()
-            curvature = space.curvature(curvature, self.beta, len(curvature.factor) + space.size)
+            curvature = space.curvature(self.curvature, self.beta, len(self.curvature.factor) + space.size)
         return replace(self, curvature=curvature)

@@ -8,6 +8,8 @@ from fe_swi.fem.operators import Array
 
 #: The scale of a cause that is held at what the case states. It is not zero, so that its derivatives stay known.
 HELD = 2.0**-20
+#: The log evidence that overturns a stated number, and that which holds or releases any other cause.
+_TRUST, _DOUBT = 5.0, 2.0
 
 
 @dataclass(frozen=True)
@@ -23,14 +25,21 @@ class Cause:
     start: float = 1.0
     #: Whether the posterior's members draw it from its prior, or only adjust it to the data.
     drawn: bool = True
-    #: The log evidence that it needs at its `start` not to be held. Below zero, holding it takes evidence.
-    trust: float = -2.0
+    #: Whether it is a number that the case file states, rather than a roughness that the file leaves out.
+    stated: bool = False
 
-    @property
-    def expectation(self) -> Array:
-        """The log prior of each scale: a factor of two from the start is one deviation."""
+    def expectation(self, now: float, doubted: bool) -> Array:
+        """The log prior of each scale. A factor of two from the start is one deviation.
+
+        Evidence is needed to hold a cause, and to release it again. A stated number is held unless there is evidence
+        against it, but only while nothing else has shown the case file to be wrong, which is when it is `doubted`.
+        """
+        if self.stated:
+            holding = -_DOUBT if doubted else _TRUST
+        else:
+            holding = _DOUBT if now <= HELD else -_DOUBT
         ladder = np.array(self.ladder)
-        return np.where(ladder > HELD, -(np.log2(ladder / self.start) ** 2) / 2, self.trust)
+        return np.where(ladder > HELD, -(np.log2(ladder / self.start) ** 2) / 2, holding)
 
 
 @dataclass

@@ -13,7 +13,7 @@ from fe_swi.fem.grid import Grid
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import total
 from fe_swi.fem.rowwise import part
-from fe_swi.fem.variation import Linearisation, Tracked, Variation, stacked
+from fe_swi.fem.variation import FIXED, Linearisation, Tracked, Variation, stacked
 from fe_swi.inversion.gauss_newton import GaussNewton
 from fe_swi.inversion.leeway import Cause, Leeway
 from fe_swi.inversion.misfit import Misfit, Term, chi2, counts, on_first_rank
@@ -185,7 +185,11 @@ class Judged(Point):
     """A groundwater state with all its misfits: those of the wells, and then those of the readings that it gives."""
 
     def __init__(self, problem: Problem, source: Tracked, state: State) -> None:
-        self.state, self.log_conductivity = state, state.log_conductivity
+        self.state = state
+        # A field that no unknown changes, as a survey's from before the salt may be, still has a derivative by it.
+        self.log_conductivity = [
+            Tracked(value, Variation() if change is FIXED else change) for value, change in state.log_conductivity
+        ]
         self.readings = problem.readings(self.log_conductivity)
         self._ert_terms = problem.reading_terms(self.readings)
         super().__init__(source, state.terms + self._ert_terms, problem.grid.comm)

@@ -123,12 +123,14 @@ class Round:
         """Move each of the likelihood's causes once at most, the most promising first. None falls while `far`."""
         leeway = self._leeway
         scales = {name: leeway.scales[name] for name in likelihood.causes}
+        doubted = any(others[name] > HELD for name in self._static)
         pending = [name for name in scales if leeway.moves.get(name, 0) < _MOVES]
 
         def best_move(name: str) -> tuple[float, str, float]:
             cause, now = self._problem.causes[name], scales[name]
             ladder = np.array(cause.ladder)
-            gains = np.array([likelihood(scales | {name: scale}) for scale in ladder]) + cause.expectation[:, None]
+            gains = np.array([likelihood(scales | {name: scale}) for scale in ladder])
+            gains += cause.expectation(now, doubted)[:, None]
             gains = (gains - gains[ladder == now]).min(axis=1)
             # z grows as its scale falls, and a step can take back only so much.
             gains[(ladder < now) & (far | ((ladder < now / 2) & (ladder > HELD)))] = -np.inf

@@ -8,7 +8,8 @@ import numpy as np
 from fe_swi.errors import SolverError
 from fe_swi.fem.parallel import total
 from fe_swi.inversion.gauss_newton import GaussNewton
-from fe_swi.inversion.misfit import chi2, counts
+from fe_swi.inversion.leeway import HELD
+from fe_swi.inversion.misfit import chi2, counts, excess
 from fe_swi.inversion.problem import Judged, Problem
 
 #: While the model is far off, the residuals of one kind of data are worth no more than this many independent ones.
@@ -30,6 +31,11 @@ def start(problem: Problem, solver: GaussNewton) -> Judged:
                         break
                 del steps[0]
         best = min(better, key=_surprise, default=best)
+    holdable = {name: cause for name, cause in problem.causes.items() if HELD in cause.ladder}
+    moved = total(best.comm, sum(best.z.flat[cause.where].any() for cause in holdable.values()))
+    if holdable and not moved and excess(best.terms) <= 1:  # the ground will do as it is stated
+        problem.leeway.scales = problem.leeway.scales | dict.fromkeys(holdable, HELD)
+        best = problem.judge(best.z)
     problem.cool(solver, best)
     return best
 

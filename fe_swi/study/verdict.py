@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fe_swi.fem.operators import Array
-from fe_swi.inversion.misfit import robust_weights
+from fe_swi.inversion.misfit import acceptable, robust_weights
 from fe_swi.io.store import DOWN_WEIGHTED
 from fe_swi.study.data import NAMES, DataSet
 
@@ -53,6 +53,8 @@ def verdict(data: Sequence[DataSet], summary: dict[str, Any], findings: Sequence
             sets = [each for each in data if each.kind == kind and each.values is not None and each.holdout == held_out]
             count, which = sum(len(each.measured()[0]) for each in sets), " that were held out" * held_out
             yield f"The {count} {NAMES[kind]}{which} have an rms misfit of {value**0.5:.2f} errors (χ² = {value:.3g})."
+            if held_out and not acceptable(value, count):
+                yield "So the estimate does NOT predict those data to their errors, and a forecast may do no better."
 
     fitted = "fits the data to about their errors" if summary["converged"] else "does NOT fit the data to their errors"
     sentences = [f"The estimate {fitted}.", f"The inversion stopped because {summary['stop_reason']}."]

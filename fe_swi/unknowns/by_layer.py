@@ -11,7 +11,7 @@ from fe_swi.fem.variation import Tracked
 from fe_swi.groundwater.model import Groundwater
 from fe_swi.petrophysics import Petrophysics
 from fe_swi.unknowns.findings import Factor, named_factors
-from fe_swi.unknowns.unknown import NO_FLOW, STATED, Release, Unknown, from_layers
+from fe_swi.unknowns.unknown import NO_FLOW, Release, Unknown, from_layers
 
 
 class _ByLayer(Unknown):
@@ -50,7 +50,7 @@ class Dispersivity(_ByLayer):
     name = noun = "dispersivity"
     releases = {
         "layer_dispersivity": Release(
-            "dispersivity", "log dispersivity", "dispersivity_deviation", range(2), trust=STATED
+            "dispersivity", "log dispersivity", "dispersivity_deviation", range(2), stated=True
         )
     }
 

@@ -11,11 +11,11 @@ from fe_swi.groundwater.model import Groundwater
 from fe_swi.groundwater.series import Series
 from fe_swi.petrophysics import Petrophysics
 from fe_swi.unknowns.findings import Factor, named_factors
-from fe_swi.unknowns.unknown import STATED, Release, Unknown
+from fe_swi.unknowns.unknown import Release, Unknown
 
 #: Data see mainly the ratio of inflow to permeability, so neither is released without the other.
 RATES = Release(
-    "rates", "each layer's log permeability, and each inflow with it", "permeability_deviation", range(1), trust=STATED
+    "rates", "each layer's log permeability, and each inflow with it", "permeability_deviation", range(1), stated=True
 )
 
 

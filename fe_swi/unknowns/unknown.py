@@ -17,8 +17,6 @@ from fe_swi.petrophysics import Petrophysics
 from fe_swi.unknowns.findings import Factor, View
 
 NO_FLOW = "no flow is solved; add [time]"
-#: The log evidence that it takes to overturn a number that the case file states.
-STATED = 5.0
 #: Ground varies over shorter distances than a salt wedge does: these shares of its lengths along and across the layers.
 _SHORTER = (1 / 3, 1 / 2)
 
@@ -76,7 +74,7 @@ class Release:
     start: float = 1.0
     holdable: bool = True
     drawn: bool = True
-    trust: float = -2.0
+    stated: bool = False
 
 
 class Unknown:

@@ -79,7 +79,7 @@ class Unknowns:
         if self.setting.options.estimate != "auto":
             return Cause(where, (1.0,), release.static, drawn=release.drawn)
         ladder = (HELD,) * release.holdable + tuple(2.0**k for k in release.powers)
-        return Cause(where, ladder, release.static, release.start, release.drawn, release.trust)
+        return Cause(where, ladder, release.static, release.start, release.drawn, release.stated)
 
     def strides(self) -> list[Array]:
         """The steps in z that are tried before the search."""

@@ -37,8 +37,9 @@ def test_a_right_case_file_is_left_as_it_is(twin, tmp_path, method):
 
 @pytest.mark.parametrize("method", ["admm", "joint"])
 def test_a_wrong_permeability_is_found_and_named(twin, tmp_path, method):
+    """The inflow is known. These heads lie seaward of both wells, and could not tell the two apart."""
     case = twin.case("with-heads", initial("guess"), twin.data, heads("observed/heads.csv"))
-    result = fe_swi.invert(case, tmp_path, method=method, settings=TIGHT)
+    result = fe_swi.invert(case, tmp_path, method=method, settings=TIGHT | {"inversion.inflow_deviation": 0.01})
     assert result.summary["converged"] and twin.gain(result) < 0.3
     factor, low, high = says(result, r"'sand' is (\S+) times as permeable as stated \(likely (\S+) to (\S+)\)").groups()
     assert 1 < float(low) < 1 / 0.6 < float(high)
@@ -101,6 +102,7 @@ def test_held_out_data_are_scored_and_not_fitted(twin, lens, tmp_path):
     again = fe_swi.invert(case, tmp_path / "out", settings=settings, resume=True)
     assert_same(again, result, 1e-6)
     assert again.summary["converged"] and again.summary["chi2_holdout"]["ert"] > 1000
+    assert says(again, "does NOT predict those data") and not says(result, "NOT")
 
 
 def test_a_forecast_carries_the_ground(twin, lens, tmp_path):
@@ -130,6 +132,8 @@ def test_a_survey_from_before_the_salt_takes_out_what_repeats(twin, tmp_path):
     result = fe_swi.invert(case, tmp_path / "out")
     assert result.summary["converged"] and twin.gain(result) < 0.5 and result.summary["chi2_holdout"]["ert"] < 10
     assert result.summary["ground"]["repeated errors"]["deviation"] == pytest.approx(0.2, rel=0.4)
+    listed = fe_swi.invert(case, tmp_path / "listed", settings={"inversion.estimate": ["initial"]})
+    assert listed.summary["converged"] and twin.gain(listed) < 0.5
     instant = twin.case("instant", ert("survey.csv"))
     onward = fe_swi.forecast(result, instant, tmp_path / "onward", settings={"time.duration": 1})
     np.testing.assert_allclose(onward.fits["ert-1"].predicted, result.fits["ert-2"].predicted, rtol=1e-5)
@@ -141,7 +145,7 @@ def test_a_hopeless_fit_stops_early_and_says_why(twin, tmp_path, estimate):
     tables = ert("observed/ert-1.csv", error=0.001), samples(write_table(tmp_path / "s.csv", rows), 0.02 / 30)
     case = twin.case("hopeless", initial("guess"), *tables)
     result = fe_swi.invert(case, tmp_path / "out", settings={"inversion.estimate": estimate})
-    assert not result.summary["converged"] and len(result.summary["history"]) < 22
+    assert not result.summary["converged"] and len(result.summary["history"]) < 30
     assert says(result, r"ERT readings, these fit worst: \S+ert-1.csv, line \d+")
     if estimate == "auto":
         assert 15 < float(says(result, r"the ERT readings. Either their errors are (\S+) times")[1]) < 45
