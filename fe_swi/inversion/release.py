@@ -124,12 +124,16 @@ class Round:
         leeway = self._leeway
         scales = {name: leeway.scales[name] for name in likelihood.causes}
         doubted = any(others[name] > HELD for name in self._static)
+        causes = self._problem.causes
+        rough = {name: HELD for name in scales if HELD in causes[name].ladder and not causes[name].stated}
         pending = [name for name in scales if leeway.moves.get(name, 0) < _MOVES]
 
         def best_move(name: str) -> tuple[float, str, float]:
-            cause, now = self._problem.causes[name], scales[name]
+            cause, now = causes[name], scales[name]
             ladder = np.array(cause.ladder)
-            gains = np.array([likelihood(scales | {name: scale}) for scale in ladder])
+            # Roughness within a layer can stand in for a wrong number, so a trusted number must do without it.
+            beside = scales | rough if cause.stated and not doubted else scales
+            gains = np.array([likelihood(beside | {name: scale}) for scale in ladder])
             gains += cause.expectation(now, doubted)[:, None]
             gains = (gains - gains[ladder == now]).min(axis=1)
             # z grows as its scale falls, and a step can take back only so much.

@@ -68,7 +68,7 @@ def verdict(data: Sequence[DataSet], summary: dict[str, Any], findings: Sequence
         free = summary["chi2_ert_field"]
         sentences.append(f"With a conductivity that may depart from Archie's law, the readings have χ² = {free:.3g}.")
     if not summary["converged"]:
-        sentences.append("This is the best state found. The errors may be too small, or the model may lack something.")
+        sentences.append("The errors may be too small, or the model may lack something.")
     return sentences
 
 

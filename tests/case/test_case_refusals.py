@@ -70,7 +70,7 @@ def problems(path, settings=(), purpose="simulate"):
         ("fluid.sea_density=1.025", "g/cm^3"),
         ("fluid.sea_density=990", "exchanged"),
         ("electrical.below=near", '"nearest"'),
-        ("inversion.estimate=['porosity']", "cannot be estimated"),
+        ("inversion.estimate=['viscosity']", "cannot be estimated"),
         ("inversion.relaxation=2", "below 2"),
         ("inversion.samples=2.5", "whole number"),
         ("initial.file=points.csv", "no column 'salinity'"),

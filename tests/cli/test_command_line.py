@@ -43,18 +43,22 @@ def test_from_a_survey_to_a_forecast(command, twin, tmp_path):
         assert summary["boundary_flow"]["inland"] == pytest.approx(0.02 * 12 / DAY)
 
 
-@pytest.mark.parametrize("method", ["admm", "joint"])
-def test_data_that_cannot_be_fitted_are_named(command, twin, tmp_path, no_report, method):
+@pytest.mark.parametrize(("method", "estimate"), [("admm", "initial"), ("joint", "initial"), ("admm", "auto")])
+def test_data_that_cannot_be_fitted_are_named(command, twin, tmp_path, no_report, method, estimate):
     rows = read_table(twin.truth.folder / "samples.csv")
     rows[4]["salinity"] = 2.5
     case = twin.case(
         "unfit", initial("guess"), ert("observed/ert-1.csv"), samples(write_table(tmp_path / "s.csv", rows))
     )
-    status, _, err = command("invert", case, "-o", tmp_path / "out", "--method", method)
+    options = "--method", method, f"--set=inversion.estimate={estimate}"
+    status, _, err = command("invert", case, "-o", tmp_path / "out", *options)
     summary = fe_swi.Result.load(tmp_path / "out").summary
     assert status == 0 and summary["converged"] is False and "does NOT fit" in err and "s.csv, line 6" in err
     assert summary["missed"][0]["observed"] == 2.5 and summary["missed"][0]["deviations"] < -70
-    assert summary["chi2"]["samples"] <= 1.05 * min(entry["chi2"]["samples"] for entry in summary["history"])
+    if estimate == "auto":  # the samples' errors are widened, so that the readings are still fitted
+        assert summary["chi2"]["ert"] < 1.5 and "No ground that was allowed fits the salinity samples" in err
+    else:
+        assert summary["chi2"]["samples"] <= 1.05 * min(entry["chi2"]["samples"] for entry in summary["history"])
 
 
 @pytest.mark.parametrize(("field", "time", "seconds"), [("salinity", "start", 0), ("head", "30 day", 30 * DAY)])

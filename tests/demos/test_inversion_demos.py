@@ -90,7 +90,8 @@ def test_both_data_sets_beat_either_alone(tmp_path):
 
 def test_the_delta_is_estimated_on_tetrahedra(tmp_path):
     mesh = ["mesh.cell_size=[50, 50, 6]", "mesh.coast_size=30", "mesh.well_size=30"]
-    kidd2_inversion.main(tmp_path, [*mesh, "electrical.refinement=0.4", "inversion.max_iterations=3"])
+    quick = ["electrical.refinement=0.4", "inversion.max_iterations=2", "inversion.estimate=initial"]
+    kidd2_inversion.main(tmp_path, [*mesh, *quick])
     assert end_error(tmp_path, "estimate") < 0.8
 
 

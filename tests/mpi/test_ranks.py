@@ -107,7 +107,8 @@ def test_every_method(twin, tmp_path):
             ["invert", twin.truth.folder / "ert-1.csv", "-o", out / "image", "--method", "ert", *short],
         ]
 
-    assert len(compare(2, tmp_path, lines, 1e-6)) == len(METHODS) + 2
+    # Blocks of directions go through ERT's Jacobian in single precision, whose sums depend on the ranks.
+    assert len(compare(2, tmp_path, lines, 1e-5)) == len(METHODS) + 2
 
 
 def test_three_ranks_resume_what_one_began(twin, tmp_path):

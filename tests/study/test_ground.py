@@ -42,7 +42,8 @@ def test_a_wrong_permeability_is_found_and_named(twin, tmp_path, method):
     result = fe_swi.invert(case, tmp_path, method=method, settings=TIGHT | {"inversion.inflow_deviation": 0.01})
     assert result.summary["converged"] and twin.gain(result) < 0.3
     factor, low, high = says(result, r"'sand' is (\S+) times as permeable as stated \(likely (\S+) to (\S+)\)").groups()
-    assert 1 < float(low) < 1 / 0.6 < float(high)
+    deviation = np.log(float(high) / float(low)) / 4
+    assert float(low) > 1 and abs(np.log(0.6 * float(factor))) < 3 * deviation < 0.4
     assert result.summary["hydraulic_conductivity"]["sand"] * DAY == pytest.approx(0.6 * SAND * float(factor), rel=0.05)
 
 
@@ -117,7 +118,7 @@ def test_a_forecast_carries_the_ground(twin, lens, tmp_path):
 def test_a_survey_from_before_the_salt_takes_out_what_repeats(twin, tmp_path):
     """Each reading is off by its own factor of about 20 %, in every survey."""
     before = ert("survey.csv", error=0.01) + "salinity = 0\n"
-    case = twin.case("before", initial("true"), before, ert("survey.csv", error=0.01), ert("survey.csv", 30, 0.01))
+    case = twin.case("before", initial("true"), before, ert("survey.csv", error=0.01), ert("survey.csv", 60, 0.01))
     truth = fe_swi.simulate(case, tmp_path / "true", noise=1)
     still = twin.case("fresh", "[initial]\nsalinity = 0\n", ert("survey.csv"), extends="site.toml")
     fresh = fe_swi.simulate(still, tmp_path / "fresh")
@@ -127,10 +128,10 @@ def test_a_survey_from_before_the_salt_takes_out_what_repeats(twin, tmp_path):
     for i in (1, 2, 3):
         pairs = zip(read_table(truth.folder / f"ert-{i}.csv"), factors, strict=True)
         write_table(tmp_path / f"{i}.csv", [row | {"resistance": row["resistance"] * x} for row, x in pairs])
-    first, last, held = (ert(tmp_path / f"{i}.csv", t, 0.01) for i, t in ((1, None), (2, None), (3, 30)))
+    first, last, held = (ert(tmp_path / f"{i}.csv", t, 0.01) for i, t in ((1, None), (2, None), (3, 60)))
     case = twin.case("before", initial("guess"), first, "salinity = 0", last, held, "holdout = true")
     result = fe_swi.invert(case, tmp_path / "out")
-    assert result.summary["converged"] and twin.gain(result) < 0.5 and result.summary["chi2_holdout"]["ert"] < 10
+    assert result.summary["converged"] and twin.gain(result) < 0.5 and result.summary["chi2_holdout"]["ert"] < 3
     assert result.summary["ground"]["repeated errors"]["deviation"] == pytest.approx(0.2, rel=0.4)
     listed = fe_swi.invert(case, tmp_path / "listed", settings={"inversion.estimate": ["initial"]})
     assert listed.summary["converged"] and twin.gain(listed) < 0.5

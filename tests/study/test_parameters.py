@@ -84,7 +84,7 @@ def test_two_deviations_cover_the_truth(twin, tmp_path, method):
 @pytest.mark.parametrize(
     ("method", "settings", "cause"),
     [
-        ("admm", {"inversion.estimate": ["viscosity"]}, "a parameter that can be estimated"),
+        ("admm", {"inversion.estimate": ["viscosity"]}, "cannot be estimated"),
         ("ert", {"inversion.estimate": ["permeability"]}, "only the conductivity"),
         ("coupled", {"inversion.uncertainty": True}, "use admm or joint"),
         ("newton", {}, "not one of"),

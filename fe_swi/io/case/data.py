@@ -49,7 +49,7 @@ def _check_fitted(case: Case, context: Context) -> None:
     fitted = any(part.measured and not part.holdout for part in parts)
     for part in empty:
         column = {Ert: "resistance", Samples: "salinity", Heads: "head"}[type(part)]
-        lack = f"{part.file.name} holds no values"
+        lack = f"{part.file.name} holds no {'measurements' if isinstance(part, Ert) else 'values'}"
         has = "" if isinstance(part, Ert) else f" The columns are: {', '.join(part.data.headings)}."
         if part.holdout or not fitted:
             use = "hold out" if part.holdout else "invert"

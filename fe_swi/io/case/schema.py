@@ -245,7 +245,7 @@ class Heads(Points):
 
 _PARAMETER = Choice(
     "initial permeability layer_permeability inflow pumping archie formation porosity dispersivity anisotropy",
-    'is neither "auto" on its own, nor a parameter that can be estimated',
+    'is a parameter that cannot be estimated. "auto" may stand in place of the list',
 )
 
 
