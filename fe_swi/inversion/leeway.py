@@ -34,10 +34,9 @@ class Cause:
         Evidence is needed to hold a cause, and to release it again. A stated number is held unless there is evidence
         against it, but only while nothing else has shown the case file to be wrong, which is when it is `doubted`.
         """
+        holding = _DOUBT if now <= HELD else -_DOUBT
         if self.stated:
             holding = -_DOUBT if doubted else _TRUST
-        else:
-            holding = _DOUBT if now <= HELD else -_DOUBT
         ladder = np.array(self.ladder)
         return np.where(ladder > HELD, -(np.log2(ladder / self.start) ** 2) / 2, holding)
 

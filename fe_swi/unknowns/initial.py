@@ -65,9 +65,7 @@ class Initial(Unknown):
     def parameters(self, values: Mapping[str, Tracked]) -> dict[str, Tracked]:
         if "past" not in values:
             return {"initial": self._about[0](values["initial"])}
-        departure, past = values["initial"], values["past"]
-        if "layer_permeability" in values:
-            past = past.plus(values["layer_permeability"].through(self._overall))
+        departure, past = values["initial"], self._log_factor(values)
         position = round(float(past.value[0]) / SPACING, 12)
         node, share = divmod(min(max(position, -_FARTHEST), _FARTHEST), 1)
         blend = low = self._at(int(node))(departure)
@@ -86,13 +84,19 @@ class Initial(Unknown):
         return {"initial": Tracked(blend.value, blend.change + moved(past.change))}
 
     def remarks(self, values: Mapping[str, Tracked], view: View) -> list[str]:
-        if "past" not in values or abs(past := values["past"].value[0]) < SPACING:
+        if "past" not in values or abs(past := self._log_factor(values).value[0]) < SPACING:
             return []
         return [
-            f"At the start, the salt had come {'further' if past > 0 else 'less far'} than the first guess has it: as "
-            f"if the run that made the guess had {times(past)} times the permeability. Another inflow, or pumping "
+            f"The first guess was moved {'inland' if past > 0 else 'seaward'}, as "
+            f"if the run that made it had {times(past)} times the permeability. Another inflow, or pumping "
             "that nobody recorded, would do the same."
         ]
+
+    def _log_factor(self, values: Mapping[str, Tracked]) -> Tracked:
+        """On the permeability of the run that makes the guess."""
+        if "layer_permeability" not in values:
+            return values["past"]
+        return values["past"].plus(values["layer_permeability"].through(self._overall))
 
     @cached_property
     def _overall(self) -> Operator:

@@ -172,7 +172,7 @@ def test_the_first_guess_moves(twin, moved, tmp_path):
     truth, case = moved
     result = fe_swi.invert(case, tmp_path)
     assert result.summary["converged"] and twin.gain(result, "start", truth) < 0.4
-    assert says(result, "the salt had come further than the first guess")
+    assert says(result, "The first guess was moved inland")
 
 
 def test_all_that_auto_estimates_has_exact_derivatives(moved):
