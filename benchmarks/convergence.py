@@ -15,7 +15,7 @@ from scipy.special import erfc, erfcx
 from fe_swi.fem.grid import Grid
 from fe_swi.fem.operators import Array
 from fe_swi.fem.parallel import total
-from fe_swi.groundwater.advection import Advection
+from fe_swi.groundwater.advection.step import Advection
 from fe_swi.groundwater.aquifer import Aquifer
 from fe_swi.groundwater.boundaries import Inflow, Water
 from fe_swi.groundwater.dispersion import Dispersion

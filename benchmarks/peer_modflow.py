@@ -12,9 +12,9 @@ from flopy import mf6
 from scipy.spatial import KDTree
 from workloads import centres
 
+from fe_swi.case import load_case
 from fe_swi.fem.operators import Array
 from fe_swi.groundwater.fluid import IdealMixing
-from fe_swi.io.case import load_case
 
 _AUXILIARY = ["concentration"]
 

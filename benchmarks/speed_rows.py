@@ -18,11 +18,11 @@ from timing import Timing, measure, run_product
 from workloads import cell_size, write_window
 
 import fe_swi
+from fe_swi.case import load_case
+from fe_swi.case.schema import Ert
+from fe_swi.case.site import Site
 from fe_swi.fem.operators import Array
-from fe_swi.io.case import load_case
-from fe_swi.io.case.schema import Ert
-from fe_swi.petrophysics import salinity_of
-from fe_swi.study.site import Site
+from fe_swi.geophysics.petrophysics import salinity_of
 
 type Timings = Iterator[tuple[str, Timing]]
 

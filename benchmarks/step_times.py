@@ -10,7 +10,7 @@ from unittest.mock import patch
 import numpy as np
 
 from fe_swi import cli
-from fe_swi.io.results import ResultWriter
+from fe_swi.results.result import ResultWriter
 
 
 def main() -> int:

@@ -10,9 +10,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fe_swi.case import load_case
+from fe_swi.case.site import Site
 from fe_swi.groundwater.sweeps import Trajectory
-from fe_swi.io.case import load_case
-from fe_swi.study.site import Site
 
 
 def _timed[T](work: Callable[[], T]) -> tuple[T, list[float]]:

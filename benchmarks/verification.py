@@ -18,8 +18,8 @@ from benchmarks import convergence, wedges
 from benchmarks.wedges import Finding, Simulate
 from fe_swi.demos.support import CASES, print_table
 from fe_swi.fem.operators import Array
-from fe_swi.io.results import Result
 from fe_swi.report.sheet import house_style, log_ticks
+from fe_swi.results.result import Result
 
 _CELLS = {"boxes": "hexahedra", "tetrahedra": "tetrahedra"}
 

@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fe_swi.case import load_case
 from fe_swi.demos import henry as henry_demo
 from fe_swi.demos.support import CASES
 from fe_swi.fem.operators import Array
 from fe_swi.groundwater.fluid import IdealMixing
-from fe_swi.io.case import load_case
-from fe_swi.io.results import Result
+from fe_swi.results.result import Result
 
 type Simulate = Callable[..., Result]
 #: A run's name, what was measured, its value, and the run's result.

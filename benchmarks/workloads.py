@@ -8,10 +8,10 @@ import numpy as np
 from timing import run_product
 
 import fe_swi
+from fe_swi.case import load_case
 from fe_swi.demos.support import copy_cases
 from fe_swi.fem.operators import Array
-from fe_swi.io.case import load_case
-from fe_swi.io.tables import write_table
+from fe_swi.formats.tables import write_table
 
 _WINDOW = """extends = "window.toml"
 

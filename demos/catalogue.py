@@ -5,7 +5,7 @@ import importlib
 from pathlib import Path
 
 from fe_swi.errors import InputError
-from fe_swi.io.text import quoted, suggestion
+from fe_swi.formats.text import quoted, suggestion
 
 _NOT_DEMOS = ("__init__", "catalogue", "pictures", "support")
 

@@ -14,11 +14,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 import fe_swi
+from fe_swi.case import load_case
+from fe_swi.case.site import Site
 from fe_swi.commands import Settings
 from fe_swi.demos.pictures import claim_picture
 from fe_swi.demos.support import COARSE, copy_cases, error_ratios, points, print_table, run_script
-from fe_swi.io.case import load_case
-from fe_swi.study.site import Site
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -14,8 +14,8 @@ from mpi4py import MPI
 import fe_swi
 from fe_swi.commands import Settings
 from fe_swi.demos.support import copy_cases, print_table, run_script
-from fe_swi.io.output import claim_file
-from fe_swi.io.writing import atomic, on_first_rank
+from fe_swi.formats.writing import atomic, on_first_rank
+from fe_swi.results.output import claim_file
 
 LEVELS = (0.25, 0.5, 0.75)
 #: Where those isochlors meet the floor, in m from the sea: a stream-function solution on 400 x 200 intervals or finer.

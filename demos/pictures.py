@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from mpi4py import MPI
 
-from fe_swi.io.output import claim_file
-from fe_swi.io.writing import atomic, on_first_rank
+from fe_swi.formats.writing import atomic, on_first_rank
+from fe_swi.results.output import claim_file
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 
 import fe_swi
 from fe_swi.errors import InputError
-from fe_swi.io.tables import write_table
-from fe_swi.io.writing import on_first_rank
+from fe_swi.formats.tables import write_table
+from fe_swi.formats.writing import on_first_rank
 from fe_swi.launch import guarded, printing
 
 CASES = Path(fe_swi.__file__).parent / "cases"

@@ -19,7 +19,7 @@ import fe_swi
 from fe_swi.commands import Settings
 from fe_swi.demos.pictures import claim_picture
 from fe_swi.demos.support import copy_cases, points, print_table, run_script
-from fe_swi.io.ert import read_ert
+from fe_swi.formats.ert import read_ert
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,8 +6,10 @@ before `dolfinx`. Units and signs are stated in `fe_swi.groundwater.fluid`.
 
 import importlib
 import importlib.util
+import sys
 from typing import Any
 
+from fe_swi._moved import Moved
 from fe_swi._version import __version__
 from fe_swi.errors import InputError, SolverError
 
@@ -15,23 +17,25 @@ from fe_swi.errors import InputError, SolverError
 if importlib.util.find_spec("dolfinx_solver"):
     importlib.import_module("dolfinx_solver")
 
+sys.meta_path.insert(0, Moved())
+
 _HOMES = {
     "commands": ("check", "check_derivatives", "convert", "forecast", "invert", "simulate", "write_mesh"),
-    "io.results": ("Result",),
+    "results.result": ("Result",),
     "mesh.domain": ("Domain",),
     "mesh.layered": ("Refinement", "Stratum", "layered_mesh"),
     "mesh.imported": ("read_mesh",),
     "groundwater.aquifer": ("Aquifer",),
     "groundwater.boundaries": ("Inflow", "Recharge", "Water", "Well"),
-    "groundwater.series": ("Series",),
+    "formats.series": ("Series",),
     "groundwater.model": ("Groundwater",),
-    "resistivity.survey": ("Survey",),
-    "resistivity.model": ("Ground", "ResistivityModel"),
-    "petrophysics": ("Archie", "Petrophysics"),
-    "inversion.problem": ("Options",),
-    "study.data": ("Ert", "Heads", "Samples"),
-    "study.coupled": ("CoupledModel",),
-    "study.estimate": ("estimate",),
+    "formats.ert.survey": ("Survey",),
+    "geophysics.ert.model": ("Ground", "ResistivityModel"),
+    "geophysics.petrophysics": ("Archie", "Petrophysics"),
+    "unknowns.options": ("Options",),
+    "observations.data": ("Ert", "Heads", "Samples"),
+    "inversion.coupled": ("CoupledModel",),
+    "inversion.estimate": ("estimate",),
 }
 __all__ = ["InputError", "SolverError", "__version__", *(name for names in _HOMES.values() for name in names)]
 

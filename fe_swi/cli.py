@@ -16,7 +16,7 @@ from fe_swi.errors import InputError
 from fe_swi.launch import guarded, printing, relaunch
 
 if TYPE_CHECKING:
-    from fe_swi.io.results import Result
+    from fe_swi.results.result import Result
 
 _METHODS = ("admm", "joint", "coupled", "soft", "cross-gradient", "wells", "ert")
 
@@ -40,7 +40,7 @@ def _check(args: argparse.Namespace) -> int:
     if not args.derivatives:
         _say(json.dumps(fe_swi.check(args.case, settings=args.set), indent=2))
         return 0
-    from fe_swi.study.derivatives import LEAST_ORDER, WORST_DOT
+    from fe_swi.commands.derivatives import LEAST_ORDER, WORST_DOT
 
     tests = fe_swi.check_derivatives(args.case, settings=args.set)
     _say(json.dumps(tests, indent=2))
@@ -76,8 +76,8 @@ def _announce(result: "Result") -> None:
 
 
 def _probe(args: argparse.Namespace) -> None:
-    from fe_swi.io.probe import probe_table
-    from fe_swi.io.tables import write_table
+    from fe_swi.formats.tables import write_table
+    from fe_swi.results.probe import probe_table
 
     columns = probe_table(fe_swi.Result.load(args.result), args.points, args.field, args.time)
     if MPI.COMM_WORLD.rank == 0:
@@ -90,7 +90,7 @@ def _convert(args: argparse.Namespace) -> None:
 
 
 def _compile(args: argparse.Namespace) -> None:
-    from fe_swi.study.warm_up import warm_up
+    from fe_swi.commands.warm_up import warm_up
 
     warm_up()
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from mpi4py import MPI
 
 from fe_swi.errors import InputError, SolverError
-from fe_swi.io.writing import refusal
+from fe_swi.formats.writing import refusal
 
 #: Seconds that a failed rank waits to learn whether all the others have failed too.
 _PATIENCE = 5.0

@@ -11,7 +11,7 @@ import pytest
 from twins import DAY, other_defaults
 
 import fe_swi
-from fe_swi.io import checkpoint
+from fe_swi.case import checkpoint
 from fe_swi.unknowns import initial
 
 STORED = Path(__file__).parent / "stored"

@@ -10,15 +10,17 @@ ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "fe_swi"
 #: Each part imports only from earlier rows. Parts that share a row do not know each other.
 ORDER = [
-    ("_version", "errors"),
+    ("_moved", "_version", "errors"),
     ("caches", "threads"),
-    ("fem",),
-    ("mesh",),
-    ("groundwater", "resistivity"),
-    ("petrophysics",),
+    ("solvers",),
+    ("fem", "formats"),
+    ("keys", "mesh"),
+    ("equations",),
+    ("groundwater", "geophysics"),
+    ("results",),
+    ("observations", "unknowns"),
     ("inversion",),
-    ("io", "unknowns"),
-    ("study",),
+    ("case",),
     ("report",),
     ("commands", "launch"),
     ("demos",),
@@ -26,7 +28,6 @@ ORDER = [
     ("__main__",),
 ]
 LEVEL = {part: level for level, parts in enumerate(ORDER) for part in parts}
-PHYSICS = {"groundwater", "resistivity", "petrophysics"}
 
 
 def imported_parts(file):
@@ -47,7 +48,7 @@ def test_imports_flow_one_way():
     for file in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
         own = file.relative_to(PACKAGE).with_suffix("").parts[0]
         for part, line in imported_parts(file):
-            if (part != own and LEVEL[part] >= LEVEL[own]) or (own == "inversion" and part in PHYSICS):
+            if part != own and LEVEL[part] >= LEVEL[own]:
                 wrong.append(f"{file.relative_to(ROOT)}, line {line}: {own} may not import {part}")
     assert not wrong
 

@@ -179,7 +179,7 @@ def _wedge(x, z, toe):
 @contextmanager
 def interrupted_after(saves):
     """The inversion in this block is interrupted, as by Ctrl-C, once it has saved so many checkpoints."""
-    from fe_swi.io.checkpoint import Checkpoint
+    from fe_swi.case.checkpoint import Checkpoint
 
     save, done = Checkpoint.save, count(1)
 
@@ -195,9 +195,9 @@ def interrupted_after(saves):
 @contextmanager
 def other_defaults(changes):
     """In this block, keys such as "fluid.gravity" have other defaults, as in another release."""
-    from fe_swi.io.case.parts import keys
-    from fe_swi.io.case.schema import Case
-    from fe_swi.io.case.tabulated import Schedule
+    from fe_swi.case.schema import Case
+    from fe_swi.keys.parts import keys
+    from fe_swi.keys.tabulated import Schedule
 
     with ExitStack() as stack:
         for key, default in changes.items():

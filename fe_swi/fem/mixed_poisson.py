@@ -18,7 +18,7 @@ from fe_swi.fem.mixed_form import is_diagonal
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import ghosting
 from fe_swi.fem.rowwise import blocks, dot, take
-from fe_swi.fem.solvers import Solver, Strategy
+from fe_swi.solvers.linear import Solver, Strategy
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-type Array = np.ndarray[Any, Any]
+from fe_swi.solvers import Array
+
 type LinearMap = Callable[[Array], Array]
 
 

@@ -169,6 +169,10 @@ class Tracked(NamedTuple):
         return self.through(Operator.diagonal(factor))
 
 
+def rows(z: Tracked, where: int | slice) -> Tracked:
+    return z.through(part(where, z.value.shape))
+
+
 def stacked(pieces: Sequence[Tracked]) -> Tracked:
     """One after the other."""
     sizes = [len(piece.value) for piece in pieces]

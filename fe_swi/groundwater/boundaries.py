@@ -9,7 +9,7 @@ from fe_swi.errors import InputError
 from fe_swi.fem.operators import Array
 from fe_swi.fem.parallel import total
 from fe_swi.fem.points import screen_lengths
-from fe_swi.groundwater.series import Series
+from fe_swi.formats.series import Series
 from fe_swi.mesh.domain import Domain
 
 type Span = tuple[float, float]

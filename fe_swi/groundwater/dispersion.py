@@ -16,13 +16,13 @@ from fe_swi.fem.mixed_poisson import Hybrid, Solution, TwoPoint, facet_mean
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import largest, total
 from fe_swi.fem.rowwise import blocks, reshaped
-from fe_swi.fem.solvers import Strategy
 from fe_swi.fem.variation import FIXED, Variation, beside
-from fe_swi.groundwater.advection import Transported
+from fe_swi.groundwater.advection.step import Transported
 from fe_swi.groundwater.aquifer import Aquifer
 from fe_swi.groundwater.change import Change
 from fe_swi.groundwater.flux_limiter import limit
 from fe_swi.groundwater.forcing import Forcing
+from fe_swi.solvers.linear import Strategy
 
 #: A Courant number below which water counts as still, and |q| is rounded off.
 _STILL = 1e-4

@@ -14,11 +14,11 @@ from fe_swi.fem.mixed_poisson import MixedPoisson, Solution, anchor, mixed_poiss
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import total
 from fe_swi.fem.rowwise import blocks, dot
-from fe_swi.fem.solvers import Strategy
 from fe_swi.fem.variation import FIXED, Variation
 from fe_swi.groundwater.aquifer import Aquifer
 from fe_swi.groundwater.change import Change
 from fe_swi.groundwater.forcing import Forcing
+from fe_swi.solvers.linear import Strategy
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,10 @@ from fe_swi.errors import InputError
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import summed, total
 from fe_swi.fem.variation import FIXED, Variation
+from fe_swi.formats.series import Series
 from fe_swi.groundwater.aquifer import GROUND, Aquifer
 from fe_swi.groundwater.boundaries import Boundary, Inflow, Recharge, Water, Well
 from fe_swi.groundwater.fluid import IdealMixing
-from fe_swi.groundwater.series import Series
 
 #: Departures from the model as it was built, by name. Any may be left out, and is then zero.
 #:

@@ -13,7 +13,6 @@ from dolfinx import fem
 from fe_swi.errors import InputError
 from fe_swi.fem.operators import Array
 from fe_swi.fem.parallel import largest, total
-from fe_swi.fem.solvers import Strategy
 from fe_swi.groundwater import steady, timeline
 from fe_swi.groundwater.aquifer import Aquifer, Field, cell_values
 from fe_swi.groundwater.boundaries import Boundary, Well
@@ -24,6 +23,7 @@ from fe_swi.groundwater.forcing import Amounts, Controls, Drivers
 from fe_swi.groundwater.paper import Paper
 from fe_swi.groundwater.schemes import Conservative
 from fe_swi.groundwater.stepper import Interval, Stepper
+from fe_swi.solvers.linear import Strategy
 from fe_swi.threads import one_thread
 
 log = logging.getLogger("fe_swi")

@@ -9,19 +9,19 @@ import numpy as np
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import largest
 from fe_swi.fem.rowwise import dot, part, take
-from fe_swi.fem.solvers import Strategy
 from fe_swi.fem.variation import FIXED, Variation, assembled, joined
-from fe_swi.groundwater.advection import RELEASES, Transported, release
+from fe_swi.groundwater.advection.nodes import Nodes
+from fe_swi.groundwater.advection.step import RELEASES, Transported, release
+from fe_swi.groundwater.advection.tracking import Tracker
+from fe_swi.groundwater.advection.weights import Weights
 from fe_swi.groundwater.aquifer import Aquifer
 from fe_swi.groundwater.change import Change
 from fe_swi.groundwater.dispersion import Dispersion
 from fe_swi.groundwater.flow import Darcy, Flow
 from fe_swi.groundwater.fluid import LinearDensity
 from fe_swi.groundwater.forcing import Forcing
-from fe_swi.groundwater.nodes import Nodes
 from fe_swi.groundwater.schemes import Step
-from fe_swi.groundwater.tracking import Tracker
-from fe_swi.groundwater.weights import Weights
+from fe_swi.solvers.linear import Strategy
 
 #: The Picard loop ends when no concentration moves by more than this, or after this many passes.
 _SETTLED, _MOST_PASSES = 1e-3, 4

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from fe_swi.fem.operators import Array
-from fe_swi.fem.solvers import Strategy
 from fe_swi.fem.variation import FIXED, Variation
-from fe_swi.groundwater.advection import Advection, Transported
+from fe_swi.groundwater.advection.step import Advection, Transported
 from fe_swi.groundwater.aquifer import Aquifer
 from fe_swi.groundwater.change import Change
 from fe_swi.groundwater.dispersion import Dispersion
 from fe_swi.groundwater.flow import Darcy, Flow
 from fe_swi.groundwater.fluid import IdealMixing
 from fe_swi.groundwater.forcing import Forcing
+from fe_swi.solvers.linear import Strategy
 
 
 @dataclass(frozen=True)

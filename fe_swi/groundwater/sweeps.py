@@ -10,7 +10,6 @@ from itertools import chain
 import numpy as np
 
 from fe_swi.errors import InputError
-from fe_swi.fem.krylov import solve_operator
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import largest
 from fe_swi.fem.variation import Linearisation
@@ -18,6 +17,7 @@ from fe_swi.groundwater import steady
 from fe_swi.groundwater.forcing import Controls
 from fe_swi.groundwater.model import Groundwater
 from fe_swi.groundwater.snapshots import Snapshot, Snapshots
+from fe_swi.solvers.krylov import solve_operator
 
 #: Bytes on all ranks together for the states and linearisations of one run, unless the caller says otherwise.
 MEMORY = 6e9

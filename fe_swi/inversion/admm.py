@@ -20,7 +20,6 @@ from fe_swi.fem.parallel import total
 from fe_swi.fem.variation import Tracked, Variation
 from fe_swi.inversion.gauss_newton import GaussNewton, Guidance
 from fe_swi.inversion.journal import Journal, log
-from fe_swi.inversion.leeway import Leeway
 from fe_swi.inversion.methods import departures, direct, fixed
 from fe_swi.inversion.misfit import Term, chi2
 from fe_swi.inversion.objective import Point
@@ -29,6 +28,7 @@ from fe_swi.inversion.problem import Judged, Problem, Solution, State
 from fe_swi.inversion.release import Round
 from fe_swi.inversion.schedule import Schedule
 from fe_swi.inversion.start import start
+from fe_swi.unknowns.leeway import Leeway
 
 #: The deviation of log conductivity in the ERT block's regulariser R.
 _ERT_DEVIATION = 4.0
@@ -57,7 +57,7 @@ class _Candidate(Point):
 def admm(problem: Problem, journal: Journal) -> Solution:
     options, comm = problem.options, problem.grid.comm
     zeros = problem.zeros(problem.fields)
-    loop = _Loop(zeros, options.solver(), options.ert_solver(), options.schedule(), problem.leeway)
+    loop = _Loop(zeros, problem.solver(), problem.ert_solver(), problem.schedule(), problem.leeway)
     journal.restore("admm", loop)
     solver, schedule, rho = loop.solver, loop.schedule, options.rho or 1.0
     noise = math.sqrt(sum(len(survey.misfit.observed) for survey in problem.surveys))

@@ -46,13 +46,13 @@ class _Loop:
 
 def descend(problem: Problem, coupling: Coupling, start: Array, journal: Journal, stage: str) -> tuple[Solution, Array]:
     """From z = `start` and w = 0. Returns the solution for z, and w."""
-    options, comm = problem.options, problem.grid.comm
-    loop = _Loop(start, problem.zeros(len(problem.surveys)), options.solver(), options.schedule())
+    comm = problem.grid.comm
+    loop = _Loop(start, problem.zeros(len(problem.surveys)), problem.solver(), problem.schedule())
     journal.restore(stage, loop)
     solver, schedule = loop.solver, loop.schedule
 
     def ert_block(z: Array, w: Array, steps: int) -> tuple[list[Term], Point]:
-        state, inner = problem.groundwater(Tracked(z)), options.ert_solver()
+        state, inner = problem.groundwater(Tracked(z)), problem.ert_solver()
         evaluate = partial(Point.of, partial(coupling, state), comm=comm)
         point, inner.beta = evaluate(w), loop.alpha
         for _ in range(steps):

@@ -10,12 +10,10 @@ from fe_swi.fem import neighbourhood
 from fe_swi.fem.operators import Array
 from fe_swi.fem.parallel import total
 from fe_swi.fem.rowwise import part
-from fe_swi.fem.variation import Tracked
-from fe_swi.inversion.bounded import Bounded
+from fe_swi.fem.variation import Tracked, rows
 from fe_swi.inversion.descent import descend
 from fe_swi.inversion.gauss_newton import GaussNewton
 from fe_swi.inversion.journal import Journal
-from fe_swi.inversion.leeway import Leeway
 from fe_swi.inversion.minimise import minimise
 from fe_swi.inversion.misfit import Term, chi2
 from fe_swi.inversion.objective import Objective
@@ -23,15 +21,13 @@ from fe_swi.inversion.problem import Problem, Solution, State
 from fe_swi.inversion.release import Round
 from fe_swi.inversion.schedule import Schedule
 from fe_swi.inversion.start import start
+from fe_swi.unknowns.bounded import Bounded
+from fe_swi.unknowns.leeway import Leeway
 
 #: The prior deviation of log conductivity, or of salinity's logit, where ERT estimates it freely.
 FREE_DEVIATION = 1.0
 #: The rms cross product, of changes from one cell to the next, that counts as one deviation.
 _CROSSING = 0.2
-
-
-def rows(z: Tracked, where: int | slice) -> Tracked:
-    return z.through(part(where, z.value.shape))
 
 
 def departures(problem: Problem, about: list[Tracked], w: Tracked, deviation: float) -> list[Tracked]:
@@ -63,8 +59,7 @@ class _Joint:
 
 def joint(problem: Problem, journal: Journal) -> Solution:
     """Direct substitution: one Gauss-Newton problem with both misfits."""
-    options = problem.options
-    loop = _Joint(problem.zeros(problem.fields), options.solver(), options.schedule(), problem.leeway)
+    loop = _Joint(problem.zeros(problem.fields), problem.solver(), problem.schedule(), problem.leeway)
     journal.restore("joint", loop)
     solver, schedule = loop.solver, loop.schedule
     point = start(problem, solver) if schedule.best is None else problem.judge(loop.z)
@@ -88,7 +83,7 @@ def wells(problem: Problem, journal: Journal) -> Solution:
 
 def _fit_ert(problem: Problem, objective: Objective, journal: Journal) -> Solution:
     """The prior of a free field is only a smoother, so β falls no further than a fit to the errors needs."""
-    solver = problem.options.ert_solver(floor=0.9 * sum(len(survey.misfit.observed) for survey in problem.surveys))
+    solver = problem.ert_solver(floor=0.9 * sum(len(survey.misfit.observed) for survey in problem.surveys))
     return minimise(problem, objective, problem.zeros(len(problem.surveys)), journal, "ert", solver)
 
 

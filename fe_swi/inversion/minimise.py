@@ -27,7 +27,7 @@ def minimise(
     solver: GaussNewton | None = None,
 ) -> Solution:
     """Gauss-Newton from `start`, until the schedule ends it."""
-    loop = _Loop(start, solver or problem.options.solver(), problem.options.schedule())
+    loop = _Loop(start, solver or problem.solver(), problem.schedule())
     journal.restore(stage, loop)
     solver, schedule = loop.solver, loop.schedule
 

@@ -2,92 +2,24 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal, get_args, get_origin
 
 import numpy as np
 
-from fe_swi.errors import InputError
 from fe_swi.fem.grid import Grid
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import total
 from fe_swi.fem.rowwise import part
 from fe_swi.fem.variation import FIXED, Linearisation, Tracked, Variation, stacked
 from fe_swi.inversion.gauss_newton import GaussNewton
-from fe_swi.inversion.leeway import Cause, Leeway
 from fe_swi.inversion.misfit import Misfit, Term, chi2, counts, on_first_rank
 from fe_swi.inversion.objective import Objective, Point
-from fe_swi.inversion.priors import SmoothPrior
 from fe_swi.inversion.repeats import Repeats
 from fe_swi.inversion.schedule import Schedule
-
-
-@dataclass(frozen=True, kw_only=True)
-class Options:
-    """The keys of a case's `[inversion]`. Where one is None, it is chosen automatically."""
-
-    estimate: tuple[str, ...] | Literal["auto"] = "auto"
-    uncertainty: bool = False
-    sensitivity: Literal["exact", "frozen"] = "exact"
-    robust: bool = False
-    max_iterations: int | None = None
-    lengths: tuple[float, float] | None = None
-    deviation: float | None = None
-    permeability_deviation: float = 0.7
-    cell_permeability_deviation: float = 0.2
-    inflow_deviation: float = 0.3
-    pumping_deviation: float = 0.3
-    archie_deviation: float = 0.2
-    formation_deviation: float = 0.2
-    clay_deviation: float = 2.0
-    past_deviation: float = 0.35
-    porosity_deviation: float = 0.2
-    dispersivity_deviation: float = 0.7
-    anisotropy_deviation: float = 0.7
-    repeated_error: float | None = None
-    petrophysical_error: float = 0.3
-    prior: Literal["matern", "gradient"] = "matern"
-    penalty: Literal["hessian", "log", "sigma"] = "hessian"
-    beta: float | None = None
-    rho: float | None = None
-    relaxation: float = 1.0
-    samples: int = 5
-    rank: int | None = None
-
-    def __post_init__(self) -> None:
-        problems = []
-        for each in fields(self):
-            value, choices = getattr(self, each.name), get_args(each.type) if get_origin(each.type) is Literal else ()
-            if choices and value not in choices:
-                problems.append(f"{each.name}: expected one of {', '.join(choices)}, but got {value!r}")
-            elif (
-                each.name not in ("estimate", "samples", "uncertainty", "robust") and not choices and value is not None
-            ):
-                limit = 2 if each.name == "relaxation" else math.inf
-                if not all(0 < x < limit or (x == 0 and each.name == "repeated_error") for x in np.ravel(value)):
-                    problems.append(f"{each.name}: must lie between 0 and {limit}, but is {value!r}")
-        if isinstance(self.estimate, str) and self.estimate != "auto":
-            problems.append(f'estimate: expected "auto" or a tuple of names, but got {self.estimate!r}')
-        if problems:
-            raise InputError(*problems)
-
-    def schedule(self) -> Schedule:
-        return Schedule(self.beta or 1.0, self.beta is not None, self.max_iterations or Schedule.limit)
-
-    def solver(self) -> GaussNewton:
-        """For unknowns that pass through the groundwater model, where each direction costs two sweeps.
-
-        A direction that gains next to nothing still informs the posterior, so it is cut only where none is wanted.
-        """
-        remember = self.uncertainty or self.estimate != ("initial",)
-        return GaussNewton(
-            self.beta or math.inf, remember=remember, negligible=0.05 * (self.estimate == "auto" or not remember)
-        )
-
-    def ert_solver(self, floor: float = 0.0) -> GaussNewton:
-        """For a field that ERT estimates alone. Its directions cost no groundwater run, so it may search more."""
-        return GaussNewton(self.beta or math.inf, 100, floor)
+from fe_swi.unknowns.leeway import Cause, Leeway
+from fe_swi.unknowns.options import Options
+from fe_swi.unknowns.priors import SmoothPrior
 
 
 @dataclass(frozen=True)
@@ -132,6 +64,27 @@ class Problem:
     baseline: bool = False
     #: Steps in z along which the misfit is too far from quadratic for a search to begin at zero.
     strides: Sequence[Array] = ()
+
+    def schedule(self) -> Schedule:
+        return Schedule(
+            self.options.beta or 1.0, self.options.beta is not None, self.options.max_iterations or Schedule.limit
+        )
+
+    def solver(self) -> GaussNewton:
+        """For unknowns that pass through the groundwater model, where each direction costs two sweeps.
+
+        A direction that gains next to nothing still informs the posterior, so it is cut only where none is wanted.
+        """
+        remember = self.options.uncertainty or self.options.estimate != ("initial",)
+        return GaussNewton(
+            self.options.beta or math.inf,
+            remember=remember,
+            negligible=0.05 * (self.options.estimate == "auto" or not remember),
+        )
+
+    def ert_solver(self, floor: float = 0.0) -> GaussNewton:
+        """For a field that ERT estimates alone. Its directions cost no groundwater run, so it may search more."""
+        return GaussNewton(self.options.beta or math.inf, 100, floor)
 
     @cached_property
     def typical_conductivity(self) -> float:

@@ -12,12 +12,12 @@ from fe_swi.fem.operators import Array
 from fe_swi.inversion import evidence
 from fe_swi.inversion.gauss_newton import GaussNewton, Guidance
 from fe_swi.inversion.laplace import Posterior
-from fe_swi.inversion.leeway import HELD, Leeway
 from fe_swi.inversion.misfit import acceptable, chi2, counts, excess
 from fe_swi.inversion.problem import Judged, Problem, Solution
 from fe_swi.inversion.schedule import Schedule
 from fe_swi.inversion.static import static_directions
 from fe_swi.inversion.subspace import Curvature, Directions
+from fe_swi.unknowns.leeway import HELD, Leeway
 
 log = logging.getLogger("fe_swi")
 

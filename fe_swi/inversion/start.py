@@ -8,9 +8,9 @@ import numpy as np
 from fe_swi.errors import SolverError
 from fe_swi.fem.parallel import total
 from fe_swi.inversion.gauss_newton import GaussNewton
-from fe_swi.inversion.leeway import HELD
 from fe_swi.inversion.misfit import chi2, counts, excess
 from fe_swi.inversion.problem import Judged, Problem
+from fe_swi.unknowns.leeway import HELD
 
 #: While the model is far off, the residuals of one kind of data are worth no more than this many independent ones.
 _INDEPENDENT = 10

@@ -5,9 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from fe_swi.fem.operators import Array
-from fe_swi.io.store import DOWN_WEIGHTED, Fit
 from fe_swi.report.sheet import BLUE, FAINT, HELD_OUT, INK, RED, Sheet, log_ticks, short
 from fe_swi.report.site import Site
+from fe_swi.results.store import DOWN_WEIGHTED, Fit
 
 KINDS = {"ert": "ERT readings", "samples": "Salinity samples", "heads": "Heads"}
 _MEASURES = {"ert": "resistance (Ω)", "samples": "salinity", "heads": "head (m)"}

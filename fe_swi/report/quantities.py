@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize
 
 from fe_swi.fem.operators import Array
-from fe_swi.io.units import DAY, YEAR
+from fe_swi.formats.units import DAY, YEAR
 
 
 @dataclass(frozen=True)

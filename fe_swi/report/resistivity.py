@@ -8,13 +8,13 @@ from matplotlib import colormaps
 from matplotlib.colors import Normalize
 
 from fe_swi.fem.operators import Array
-from fe_swi.io.store import Fit
+from fe_swi.formats.ert.survey import Survey
 from fe_swi.report.cuts import Cut, key
 from fe_swi.report.fit import down_weighted, residuals
 from fe_swi.report.quantities import QUANTITIES, Quantity
 from fe_swi.report.sheet import HELD_OUT, INK, Sheet, short
 from fe_swi.report.site import Site
-from fe_swi.resistivity.survey import Survey
+from fe_swi.results.store import Fit
 
 _RESISTIVITY = QUANTITIES["resistivity"]
 #: Colours fade between these numbers of decades below the coverage that a tenth of the picture exceeds.

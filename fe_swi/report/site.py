@@ -9,8 +9,8 @@ import numpy as np
 
 from fe_swi.errors import InputError
 from fe_swi.fem.operators import Array
-from fe_swi.io.results import Result
-from fe_swi.io.store import Store
+from fe_swi.results.result import Result
+from fe_swi.results.store import Store
 
 _VOXELS = 160_000
 _PIXELS = (480, 1, 160)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fe_swi.io.units import DAY
+from fe_swi.formats.units import DAY
 from fe_swi.report.curves import has_chance
 from fe_swi.report.fit import KINDS, down_weighted, residuals
 from fe_swi.report.quantities import elapsed

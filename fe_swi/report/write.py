@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from fe_swi.caches import prepare_matplotlib
-from fe_swi.io.output import REPORT
-from fe_swi.io.results import Result
-from fe_swi.io.writing import atomic
+from fe_swi.formats.writing import atomic
+from fe_swi.results.output import REPORT
+from fe_swi.results.result import Result
 from fe_swi.threads import one_thread
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def write_report(result: Result, truth: Result | None = None) -> None:
 
 
 def _sheets(site: "Site") -> Iterator[tuple[str, "Sheet"]]:
-    """Each figure under its name in `fe_swi.io.output.FIGURES`."""
+    """Each figure under its name in `fe_swi.results.output.FIGURES`."""
     from fe_swi.report import curves, fit, ground, resistivity, salinity
 
     command = site.summary.get("command")

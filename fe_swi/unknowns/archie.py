@@ -3,8 +3,8 @@
 import numpy as np
 
 from fe_swi.fem.operators import Array
+from fe_swi.geophysics.petrophysics import ARCHIE, ARCHIE_BY_LAYER, Archie, Petrophysics
 from fe_swi.groundwater.model import Groundwater
-from fe_swi.petrophysics import ARCHIE, ARCHIE_BY_LAYER, Archie, Petrophysics
 from fe_swi.unknowns.unknown import Unknown
 
 #: As shares of `archie_deviation`: the exponent acts through a logarithm, and the sea is well known.

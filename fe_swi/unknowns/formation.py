@@ -11,8 +11,8 @@ import numpy as np
 
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.variation import Tracked
+from fe_swi.geophysics.petrophysics import Petrophysics
 from fe_swi.groundwater.model import Groundwater
-from fe_swi.petrophysics import Petrophysics
 from fe_swi.unknowns.bodies import clay_bodies
 from fe_swi.unknowns.findings import Factor, View, layer_factors
 from fe_swi.unknowns.unknown import Release, Unknown, from_layers

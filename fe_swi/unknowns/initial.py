@@ -10,11 +10,11 @@ import numpy as np
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import largest, total
 from fe_swi.fem.variation import Tracked
+from fe_swi.geophysics.petrophysics import Petrophysics
 from fe_swi.groundwater.model import Groundwater
-from fe_swi.inversion.bounded import Bounded
-from fe_swi.inversion.priors import blurred
-from fe_swi.petrophysics import Petrophysics
+from fe_swi.unknowns.bounded import Bounded
 from fe_swi.unknowns.findings import View, times
+from fe_swi.unknowns.priors import blurred
 from fe_swi.unknowns.unknown import Release, Setting, Unknown
 
 #: The prior deviation of the logit.

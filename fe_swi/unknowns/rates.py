@@ -6,10 +6,10 @@ import numpy as np
 
 from fe_swi.fem.operators import Array
 from fe_swi.fem.variation import Tracked
+from fe_swi.formats.series import Series
+from fe_swi.geophysics.petrophysics import Petrophysics
 from fe_swi.groundwater.boundaries import Inflow as InflowBoundary
 from fe_swi.groundwater.model import Groundwater
-from fe_swi.groundwater.series import Series
-from fe_swi.petrophysics import Petrophysics
 from fe_swi.unknowns.findings import Factor, named_factors
 from fe_swi.unknowns.unknown import Release, Unknown
 

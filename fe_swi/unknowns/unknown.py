@@ -9,12 +9,12 @@ from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import summed
 from fe_swi.fem.rowwise import take
 from fe_swi.fem.variation import Tracked
+from fe_swi.geophysics.petrophysics import Petrophysics
 from fe_swi.groundwater.model import Groundwater
-from fe_swi.inversion.priors import SmoothPrior, default_lengths
-from fe_swi.inversion.problem import Options
 from fe_swi.mesh.domain import Domain
-from fe_swi.petrophysics import Petrophysics
 from fe_swi.unknowns.findings import Factor, View
+from fe_swi.unknowns.options import Options
+from fe_swi.unknowns.priors import SmoothPrior, default_lengths
 
 NO_FLOW = "no flow is solved; add [time]"
 #: Ground varies over shorter distances than a salt wedge does: these shares of its lengths along and across the layers.

@@ -8,13 +8,12 @@ from scipy import sparse
 from fe_swi.errors import InputError
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import summed
-from fe_swi.fem.variation import Tracked
+from fe_swi.fem.variation import Tracked, rows
+from fe_swi.geophysics.petrophysics import Petrophysics
 from fe_swi.groundwater.model import Groundwater
-from fe_swi.inversion.leeway import HELD, Cause, Leeway
-from fe_swi.inversion.methods import rows
-from fe_swi.petrophysics import Petrophysics
 from fe_swi.unknowns import archie, by_layer, formation, initial, permeability, rates
 from fe_swi.unknowns.findings import Factor, View, sentences
+from fe_swi.unknowns.leeway import HELD, Cause, Leeway
 from fe_swi.unknowns.unknown import Release, Setting, Unknown
 
 #: Checkpoints hold z in this order, so a new unknown goes at the end.

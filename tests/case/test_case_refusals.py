@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pytest
 
+from fe_swi.case import Case, load_case
 from fe_swi.errors import InputError
-from fe_swi.io.case import Case, load_case
-from fe_swi.io.case.parts import keys
-from fe_swi.io.limits import MAX_EXTENDS_DEPTH
+from fe_swi.formats.limits import MAX_EXTENDS_DEPTH
+from fe_swi.keys.parts import keys
 
 
 def problems(path, settings=(), purpose="simulate"):

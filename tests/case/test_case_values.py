@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from fe_swi.case import Case, load_case
 from fe_swi.errors import InputError
-from fe_swi.io.case import Case, load_case
-from fe_swi.io.case.parts import keys
+from fe_swi.keys.parts import keys
 
 DAY = 86400
 PROJECT = Path(__file__).parents[2]
@@ -266,7 +266,7 @@ def test_lines_are_counted_through_long_strings_and_lists(write_case):
 
 
 def test_loading_imports_no_solver(write_case):
-    script = "import sys, fe_swi.io.case as c; c.load_case('site.toml'); print({'dolfinx', 'numba'} & set(sys.modules))"
+    script = "import sys, fe_swi.case as c; c.load_case('site.toml'); print({'dolfinx', 'numba'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "set()\n"
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from fe_swi.case import load_case
 from fe_swi.errors import InputError
-from fe_swi.io.case import load_case
 
 DAY = 86400
 START = {"time.start": "2024-03-13T00:00:00Z"}

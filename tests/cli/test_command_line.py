@@ -16,7 +16,8 @@ from twins import DAY, METHODS, assert_same, column, ert, initial, interrupted_a
 
 import fe_swi
 from fe_swi import cli
-from fe_swi.study import derivatives, estimate
+from fe_swi.commands import derivatives
+from fe_swi.inversion import estimate
 
 
 @pytest.fixture

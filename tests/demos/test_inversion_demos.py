@@ -17,7 +17,7 @@ from fe_swi.demos import (
     wrong_permeability,
 )
 from fe_swi.demos.support import error_ratios
-from fe_swi.study import uncertainty
+from fe_swi.inversion import uncertainty
 
 pytestmark = pytest.mark.usefixtures("no_report")
 

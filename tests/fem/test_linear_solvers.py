@@ -5,8 +5,9 @@ import pytest
 from scipy import sparse
 
 from fe_swi import SolverError
-from fe_swi.fem import solvers, supernodes
-from fe_swi.fem.solvers import Solver
+from fe_swi.solvers import linear as solvers
+from fe_swi.solvers import supernodes
+from fe_swi.solvers.linear import Solver
 
 # isort: split
 from mpi4py import MPI

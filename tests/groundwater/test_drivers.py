@@ -7,10 +7,10 @@ from small_aquifers import DAY, SEA, coast, last, mean, most, salt, slab, width
 
 from fe_swi.errors import InputError
 from fe_swi.fem.parallel import total
+from fe_swi.formats.series import Series
 from fe_swi.groundwater.aquifer import Aquifer
 from fe_swi.groundwater.boundaries import Inflow, Recharge, Water, Well
 from fe_swi.groundwater.model import Groundwater
-from fe_swi.groundwater.series import Series
 from fe_swi.mesh.layered import Stratum
 
 WEEK = {"duration": 7 * DAY, "step": 2 * DAY}

@@ -7,9 +7,9 @@ from small_aquifers import most
 
 from benchmarks.convergence import POROSITY, box
 from fe_swi.fem.parallel import total
-from fe_swi.groundwater.nodes import Nodes
-from fe_swi.groundwater.tracking import Tracker
-from fe_swi.groundwater.weights import Weights
+from fe_swi.groundwater.advection.nodes import Nodes
+from fe_swi.groundwater.advection.tracking import Tracker
+from fe_swi.groundwater.advection.weights import Weights
 
 
 def positions(grid, cell, coordinates):

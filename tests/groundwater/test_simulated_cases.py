@@ -9,7 +9,7 @@ from small_aquifers import LAYERS
 
 import fe_swi
 from fe_swi.demos import catalogue, henry, kidd2, support
-from fe_swi.io.writing import on_first_rank
+from fe_swi.formats.writing import on_first_rank
 from fe_swi.mesh.imported import write_mesh
 from fe_swi.mesh.layered import layered_raw
 from fe_swi.report import write_report

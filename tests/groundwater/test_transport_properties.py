@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from small_aquifers import DAY, last, most, slab
 
+from fe_swi.formats.series import Series
 from fe_swi.groundwater.aquifer import Aquifer
 from fe_swi.groundwater.boundaries import Inflow, Recharge, Water, Well
 from fe_swi.groundwater.model import Groundwater
-from fe_swi.groundwater.series import Series
 from fe_swi.mesh.layered import Stratum
 
 

@@ -5,11 +5,11 @@ import pytest
 
 from fe_swi.fem.checks import dot_test, taylor_test
 from fe_swi.fem.variation import Tracked, Variation, jacobian
-from fe_swi.inversion.bounded import Bounded
+from fe_swi.geophysics.petrophysics import Archie, salinity_of
 from fe_swi.inversion.misfit import Misfit, robust_weights
-from fe_swi.inversion.priors import SmoothPrior, blurred, default_lengths, white_noise
 from fe_swi.mesh.layered import Stratum, layered_mesh
-from fe_swi.petrophysics import Archie, salinity_of
+from fe_swi.unknowns.bounded import Bounded
+from fe_swi.unknowns.priors import SmoothPrior, blurred, default_lengths, white_noise
 
 LAYERS = [Stratum("silt", 0, -3), Stratum("sand", -3, -9)]
 RANDOM = np.random.default_rng(0).standard_normal((4, 200))

@@ -11,18 +11,18 @@ from twins import METHODS
 from fe_swi.fem.checks import dot_test, taylor_test
 from fe_swi.fem.operators import Operator
 from fe_swi.fem.variation import Tracked
-from fe_swi.inversion import evidence, methods
+from fe_swi.inversion import estimate, evidence, methods
 from fe_swi.inversion.gauss_newton import GaussNewton, Guidance
 from fe_swi.inversion.journal import Journal
 from fe_swi.inversion.laplace import Posterior
 from fe_swi.inversion.members import Draw, Members
 from fe_swi.inversion.misfit import Misfit
 from fe_swi.inversion.objective import Point
-from fe_swi.inversion.priors import SmoothPrior
-from fe_swi.inversion.problem import Options, Problem, State, Survey
+from fe_swi.inversion.problem import Problem, State, Survey
 from fe_swi.inversion.subspace import Curvature, Directions, Subspace
 from fe_swi.mesh.layered import Stratum, layered_mesh
-from fe_swi.study import estimate
+from fe_swi.unknowns.options import Options
+from fe_swi.unknowns.priors import SmoothPrior
 
 CELLS = 48
 

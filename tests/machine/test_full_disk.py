@@ -10,7 +10,7 @@ from twins import contents
 
 import fe_swi
 from fe_swi import cli
-from fe_swi.io import xdmf
+from fe_swi.results import xdmf
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from threadpoolctl import ThreadpoolController
 
 import fe_swi
 from fe_swi import threads
-from fe_swi.fem import panels
+from fe_swi.solvers import panels
 from fe_swi.threads import dense_work, one_thread
 
 

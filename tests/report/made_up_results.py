@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fe_swi.io.results import Result, ResultWriter
+from fe_swi.formats.ert.survey import Survey
 from fe_swi.mesh.domain import Domain
-from fe_swi.resistivity.survey import Survey
+from fe_swi.results.result import Result, ResultWriter
 
 # isort: split
 from dolfinx import mesh

@@ -11,14 +11,14 @@ from browser import CHROMIUM, Browser
 from PIL import Image
 
 from fe_swi.errors import InputError
-from fe_swi.io.output import FIGURES
-from fe_swi.io.results import Result, ResultWriter
 from fe_swi.report import fit, ground, resistivity, write_report
 from fe_swi.report.cuts import Cut
 from fe_swi.report.quantities import QUANTITIES
 from fe_swi.report.resistivity import median_depth
 from fe_swi.report.sheet import house_style
 from fe_swi.report.site import Site
+from fe_swi.results.output import FIGURES
+from fe_swi.results.result import Result, ResultWriter
 
 FITTED = {"fit", "convergence", "pseudosections"}
 EXPECTED = {
@@ -153,7 +153,7 @@ def test_a_truth_from_another_site_is_refused(results, tmp_path):
 
 def test_a_simulations_report_loads_no_heavy_library(results):
     script = (
-        "import sys; from fe_swi.io.results import Result; from fe_swi.report import write_report; "
+        "import sys; from fe_swi.results.result import Result; from fe_swi.report import write_report; "
         "write_report(Result.load(sys.argv[1])); "
         "assert not {'pyvista', 'matplotlib.pyplot', 'numba', 'scipy', 'dolfinx'} & set(sys.modules)"
     )

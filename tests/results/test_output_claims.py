@@ -7,8 +7,8 @@ from itertools import count
 import pytest
 
 from fe_swi.errors import InputError
-from fe_swi.io.output import claim_file, claim_folder, put_in_place
-from fe_swi.io.writing import atomic
+from fe_swi.formats.writing import atomic
+from fe_swi.results.output import claim_file, claim_folder, put_in_place
 
 # isort: split
 from mpi4py import MPI

@@ -4,7 +4,7 @@ import pytest
 
 import fe_swi
 from fe_swi.errors import InputError
-from fe_swi.io.probe import probe_table
+from fe_swi.results.probe import probe_table
 
 # The head everywhere is the level of the lake: 1 m in January, and 2 m from then on.
 CASE = """

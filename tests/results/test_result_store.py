@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from fe_swi.case.checkpoint import Checkpoint
 from fe_swi.errors import InputError, SolverError
-from fe_swi.io.checkpoint import Checkpoint
-from fe_swi.io.results import Result, ResultWriter
 from fe_swi.mesh.domain import Domain
+from fe_swi.results.result import Result, ResultWriter
 
 # isort: split
 from dolfinx import mesh

@@ -1,0 +1,210 @@
+"""The rules between the keys of the groundwater model: time, layers, boundaries, wells and the initial state."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fe_swi.case.geometry import bounds, extent, outside, refuse_repeated_names
+from fe_swi.case.schema import SALINITY, Boundary, Case, Fluid, Initial, Layer, Purpose, Time, Well
+from fe_swi.formats.limits import MAX_STEPS
+from fe_swi.formats.text import suggestion
+from fe_swi.formats.units import DAY
+from fe_swi.keys.parts import Context
+from fe_swi.keys.tabulated import PointField, read_field
+
+# For each type of boundary, the keys that it needs, and the one that it cannot have.
+_BOUNDARY_KEYS = {
+    "water": (("side", "level", "salinity"), "flux"),
+    "inflow": (("side", "flux"), "level"),
+    "recharge": (("flux",), "level"),
+}
+
+
+def settle_flow(case: Case, purpose: Purpose, context: Context) -> Case:
+    """Checks the groundwater model, and fills in what follows from its keys."""
+    case = replace(
+        case,
+        layers=tuple(_layer(layer, case.fluid, context) for layer in case.layers),
+        boundaries=tuple(_boundary(boundary, case, context) for boundary in case.boundaries),
+        wells=tuple(_well(well, n, case, context) for n, well in enumerate(case.wells, 1)),
+        initial=_initial(case.initial, context) if case.initial and purpose not in ("mesh", "forecast") else None,
+    )
+    refuse_repeated_names(case.wells, context)
+    if purpose == "mesh":
+        return case
+    _check_densities(case.fluid, context)
+    if case.time:
+        _check_time(case.time, context)
+        _check_properties(case, context)
+        _check_outlet(case, context)
+    elif purpose == "forecast" and case.mesh and context.lacks(case, "time"):
+        context.refuse(case.place, "a forecast needs [time], with its duration and step.")
+    _require_initial(case, purpose, context)
+    return case
+
+
+def _layer(layer: Layer, fluid: Fluid, context: Context) -> Layer:
+    if layer.gives("permeability") and layer.gives("hydraulic_conductivity"):
+        context.refuse(layer.at("permeability"), "give either permeability or hydraulic_conductivity, not both.")
+    if layer.dispersivity[1] > layer.dispersivity[0]:
+        context.notice(layer.at("dispersivity"), "the second value, the transverse one, is the larger. Is that meant?")
+    if layer.permeability is None:
+        return layer
+    factor = fluid.fresh_density * fluid.gravity / fluid.viscosity
+    scaled = [
+        replace(k, values=k.values * factor) if isinstance(k, PointField) else k * factor for k in layer.permeability
+    ]
+    return replace(layer, hydraulic_conductivity=tuple(scaled))
+
+
+def _boundary(boundary: Boundary, case: Case, context: Context) -> Boundary:
+    if context.sound(boundary, "type"):
+        needed, foreign = _BOUNDARY_KEYS[boundary.type]
+        for name in needed:
+            if context.lacks(boundary, name):
+                context.refuse(boundary.at(name), f"this key is missing. {boundary.type} needs {', '.join(needed)}.")
+        if boundary.gives(foreign):
+            context.refuse(boundary.at(foreign), f"{boundary.type} takes no {foreign}. Remove it, or change the type.")
+    if case.mesh and not case.mesh.gives("file"):
+        _check_built_side(boundary, case, context)
+    if boundary.gives("layers") and not boundary.layers and context.sound(boundary, "layers"):
+        context.refuse(boundary.at("layers"), "the list is empty. Remove the key to take all layers.")
+    names = [layer.name for layer in case.layers]
+    if names and all(names):
+        for name in (name for name in boundary.layers if name not in names):
+            context.refuse(
+                boundary.at("layers"),
+                f"there is no layer '{name}'. The layers are: {', '.join(names)}.{suggestion(name, names)}",
+            )
+    if boundary.y and case.section:
+        context.notice(boundary.at("y"), "a section ignores y.")
+        boundary = replace(boundary, y=None)
+    for axis, span, low, high in zip("xyz", (boundary.x, boundary.y, boundary.z), *bounds(case), strict=True):
+        if span and (span[1] < low or span[0] > high):
+            context.refuse(boundary.at(axis), f"{_listed(span)} misses the mesh, which has {extent(case, axis)}.")
+    return replace(boundary, name=boundary.name or boundary.side)
+
+
+def _check_built_side(boundary: Boundary, case: Case, context: Context) -> None:
+    sides = ["west", "east", "top", "bottom"] if case.section else ["west", "east", "south", "north", "top", "bottom"]
+    if boundary.side not in sides:
+        context.refuse(
+            boundary.at("side"),
+            f"there is no side '{boundary.side}'. This mesh has: {', '.join(sides)}.{suggestion(boundary.side, sides)}",
+        )
+    base = bounds(case)[0][2]
+    if boundary.type == "water" and boundary.level and boundary.level.values.max() < base:
+        context.refuse(
+            boundary.at("level"),
+            f"{boundary.level.values.max():g} is below the whole aquifer, which has {extent(case, 'z')}. "
+            "A level is an elevation, in the datum of the layers.",
+        )
+
+
+def _well(well: Well, number: int, case: Case, context: Context) -> Well:
+    if context.sound(well, "position") and outside(case, np.array([[*well.position, np.nan]]))[0]:
+        position = _listed(well.position[: 1 if case.section else 2])
+        context.refuse(well.at("position"), f"{position} is outside the mesh, which has {extent(case, 'xy')}.")
+    low, high = bounds(case)
+    if context.sound(well, "screen") and (well.screen[1] <= low[2] or well.screen[0] >= high[2]):
+        context.refuse(
+            well.at("screen"),
+            f"{_listed(well.screen)} misses the aquifer, which has {extent(case, 'z')}. Give elevations, not depths.",
+        )
+    if well.pumping.values.min() < 0 and context.lacks(well, "salinity"):
+        context.refuse(
+            well.at("pumping"),
+            "a negative rate injects, so the well needs the salinity of that water. To extract, make it positive.",
+        )
+    return replace(well, name=well.name or f"well {number}")
+
+
+def _listed(values: tuple[float, ...]) -> str:
+    return f"[{', '.join(f'{value:.10g}' for value in values)}]"
+
+
+def _initial(initial: Initial, context: Context) -> Initial:
+    given = list(filter(initial.gives, ("salinity", "file", "case")))
+    if len(given) > 1 or context.lacks(initial, "salinity", "file", "case"):
+        context.refuse(initial.place, f"give one of salinity, file and case. Found: {', '.join(given) or 'none'}.")
+    if initial.gives("column") and context.lacks(initial, "file"):
+        context.refuse(initial.at("column"), "a column needs the file that holds it.")
+    if initial.case and initial.case.section != context.section:
+        context.refuse(initial.at("case"), "one of the two cases is a section, and the other is not. Use one mesh.")
+    if initial.case and not initial.case.initial:
+        context.refuse(initial.at("case"), "that case has no salinity. Give it an [initial].")
+    if initial.file and context.sound(initial, "column"):
+        with context.collect(initial.at("file")):
+            field = read_field(initial.file, initial.column, SALINITY, context, initial.gives("column"))
+            return replace(initial, salinity=field)
+    return initial
+
+
+def _require_initial(case: Case, purpose: Purpose, context: Context) -> None:
+    uses_salinity = case.time or case.samples or any(context.lacks(layer, "bulk_conductivity") for layer in case.layers)
+    optional = purpose == "forecast" or (purpose == "invert" and not case.time)
+    if not case.mesh or optional or not uses_salinity or not context.lacks(case, "initial"):
+        return
+    if purpose == "check":
+        context.notice(
+            case.place, f"with no [initial] it serves only for {'forecast' if case.time else 'mesh or ERT'}."
+        )
+    else:
+        context.refuse(case.place, "there is no [initial]. Give it a salinity, such as 0, or a file, or a case.")
+
+
+def _check_densities(fluid: Fluid, context: Context) -> None:
+    if fluid.sea_density < fluid.fresh_density and context.sound(fluid, "sea_density", "fresh_density"):
+        context.refuse(
+            fluid.at("sea_density"),
+            f"{fluid.sea_density:g} is less than fresh_density, {fluid.fresh_density:g}. Are the two exchanged?",
+        )
+
+
+def _check_time(time: Time, context: Context) -> None:
+    if time.steady:
+        if time.gives("duration"):
+            context.refuse(time.at("duration"), "give either a duration or steady = true, not both.")
+        return
+    for name in ("duration", "step"):
+        if context.lacks(time, name) and context.sound(time, "steady"):
+            context.refuse(time.at(name), "this key is missing. Give duration and step, or steady = true.")
+    if not (time.duration and time.step):
+        return
+    if time.step > 100 * time.duration:
+        context.notice(
+            time.at("duration"), f"{time.duration:g} s is far less than a step. A bare number is in seconds."
+        )
+    if time.duration / time.step > MAX_STEPS:
+        context.refuse(
+            time.at("step"),
+            f"{time.step:g} s makes {time.duration / time.step:.2g} steps of {time.duration / DAY:g} day, and the "
+            f'limit is {MAX_STEPS:,}. A bare number is in seconds. Give the unit, as in "15 day".',
+        )
+
+
+def _check_properties(case: Case, context: Context) -> None:
+    for layer in case.layers:
+        if context.lacks(layer, "permeability", "hydraulic_conductivity"):
+            context.refuse(layer.place, "flow needs its permeability or its hydraulic_conductivity.")
+        if context.lacks(layer, "porosity"):
+            context.refuse(layer.at("porosity"), "this key is missing, and flow needs it.")
+
+
+def _check_outlet(case: Case, context: Context) -> None:
+    waters: dict[object, Boundary] = {}
+    for water in (boundary for boundary in case.boundaries if boundary.type == "water"):
+        first = waters.setdefault((water.side, frozenset(water.layers), water.x, water.y, water.z), water)
+        if first is not water and context.sound(water, "side", "layers", "x", "y", "z"):
+            context.refuse(
+                water.place, f"water already stands there, from {first.place}. Divide the side between them."
+            )
+    if waters or not context.sound(case, "boundary") or not all(context.sound(b, "type") for b in case.boundaries):
+        return
+    sources = [boundary.place for boundary in case.boundaries if boundary.flux and boundary.flux.values.any()]
+    sources += [well.place for well in case.wells if well.pumping.values.any()]
+    fix = 'Add a [[boundary]] with type = "water", such as the sea.'
+    if sources:
+        context.refuse(sources[0], f"water enters or leaves here, but there is no boundary to balance it. {fix}")
+    elif case.heads:
+        context.refuse(case.heads.place, f"heads are undefined in a closed aquifer. {fix}")

@@ -1,0 +1,348 @@
+"""Every key of a case file, with its kind, unit, range and default. All values are SI."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from datetime import datetime
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from fe_swi.case.fingerprint import fingerprint
+from fe_swi.formats.ert.readings import Readings, reading_errors
+from fe_swi.formats.series import Series
+from fe_swi.formats.well_data import PointData, WaterChemistry
+from fe_swi.geophysics.ert.ground import Ground
+from fe_swi.keys.entries import to_toml
+from fe_swi.keys.kinds import (
+    Choice,
+    Components,
+    Date,
+    File,
+    Flag,
+    Instant,
+    Integer,
+    Interval,
+    Many,
+    ManyOr,
+    Moment,
+    Name,
+    Nested,
+    Number,
+    NumberOr,
+    Position,
+    Salinity,
+    Text,
+    Vector,
+)
+from fe_swi.keys.parts import Defaults, Part, Table, Tables, key
+from fe_swi.keys.tabulated import COORDINATE, Field, PointField, Surface, TimeSeries
+
+type Purpose = Literal["simulate", "noise", "invert", "forecast", "mesh", "check"]
+type Property = float | PointField
+
+#: The newest format of case file that this version reads.
+FORMAT = 1
+
+_PER_CENT = 'For a percentage, write a fraction such as 0.35, or "35 %".'
+SALINITY = Salinity(
+    "1",
+    "[0, 1]",
+    "Salinity is the mass fraction of sea water: 0 is fresh and 1 is the sea, not 35. "
+    'With a unit, as in "35 PSU", it runs from [fluid] fresh_salinity to sea_salinity.',
+)
+_SALT = Number("1", "[0, 0.5]", 'Give the unit, as in "35 PSU".')
+_POROSITY = Number("1", "[1e-6, 1]", _PER_CENT)
+_LENGTH = Number("m", "[1e-9, 1e9]")
+_PERMEABILITY = Number("m^2", "[1e-30, 1e-6]", 'Give the unit, as in "40 darcy", or use hydraulic_conductivity.')
+_HYDRAULIC = Number("m/s", "[1e-23, 10]", 'A bare number is in m/s. Give the unit, as in "25 m/day".')
+_FLUX = Number("m/s", "[-1, 1]", 'A bare number is in m/s. Give the unit, as in "0.03 m/day".')
+_PUMPING = Number("m^3/s", "[-10, 10]", 'A bare number is in m^3/s. Give the unit, as in "45 m^3/day".')
+_DENSITY = Number("kg/m^3", "[500, 2500]", 'A bare number is in kg/m^3. Give the unit, as in "1.025 g/cm^3".')
+_WATER = Number("S/m", "[1e-8, 100]", 'A bare number is in S/m. Give the unit, as in "500 uS/cm".')
+_GROUND = Number("S/m", "[1e-12, 1e8]", "It is a conductivity: one over the resistivity.")
+_SOLUTE = Number("kg/m^3", "[0, 500]", 'A bare number is in kg/m^3. Give the unit, as in "19400 mg/L".')
+_DEVIATION = Number("1", "(0, 100]")
+_WEIGHT = Number("1", "(0, 1e30]")
+_AXES = ("x, z", "x, y, z")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Mesh(Part):
+    """Either `file`, or `size` and `cell_size`."""
+
+    file: Path | None = key(File(), None)
+    size: tuple[float, ...] = key(Vector(_LENGTH, "Lx, Ly", ("Lx",)), ())
+    cell_size: tuple[float, ...] = key(Vector(_LENGTH, "dx, dy, dz", ("dx, dz",)), ())
+    origin: tuple[float, float] = key(Position(COORDINATE, "x, y", ("x", "x, y")), (0.0, 0.0))
+    #: "hexahedra" or "tetrahedra", in a section too. None leaves the choice to the mesher.
+    cells: str | None = key(Choice("hexahedra tetrahedra quadrilaterals triangles"), None)
+    well_size: float | None = key(_LENGTH, None)
+    coast_size: float | None = key(_LENGTH, None)
+    #: Whether the mesh is a vertical section, be it built or read.
+    section: bool = False
+    #: A hash of the content of `file`.
+    digest: str = field(default="", repr=False)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Layer(Part):
+    name: str = key(Name())
+    #: An elevation, or the (m, 3) points of a surface.
+    top: float | np.ndarray | None = key(Surface(), None)
+    bottom: float | np.ndarray | None = key(Surface(), None)
+    permeability: tuple[Property, ...] | None = key(Components(Field(_PERMEABILITY), "x, y, z", _AXES), None)
+    #: Along x, y and z, for fresh water. It is set whichever of the two keys was written.
+    hydraulic_conductivity: tuple[Property, ...] | None = key(Components(Field(_HYDRAULIC), "x, y, z", _AXES), None)
+    porosity: Property | None = key(Field(_POROSITY), None)
+    diffusion: float = key(Number("m^2/s", "[0, 1]"), 0.0)
+    dispersivity: tuple[float, float] = key(Vector(Number("m", "[0, 1e5]"), "longitudinal, transverse"), (0.0, 0.0))
+    cementation: float | None = key(Number("1", "[0, 10]"), None)
+    tortuosity: float = key(Number("1", "[0.01, 100]"), 1.0)
+    surface_conductivity: float = key(Number("S/m", "[0, 100]"), 0.0)
+    bulk_conductivity: float | None = key(_GROUND, None)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Fluid(Part):
+    fresh_density: float = key(_DENSITY, 1000.0)
+    sea_density: float = key(_DENSITY, 1025.0)
+    viscosity: float = key(Number("Pa s", "[1e-5, 0.5]", 'A bare number is in Pa s. Water has about "1 mPa s".'), 1e-3)
+    gravity: float = key(Number("m/s^2", "[0.01, 1e4]"), 9.81)
+    fresh_conductivity: float | None = key(_WATER, None)
+    sea_conductivity: float | None = key(_WATER, None)
+    fresh_chloride: float = key(_SOLUTE, WaterChemistry.fresh_chloride)
+    sea_chloride: float = key(_SOLUTE, WaterChemistry.sea_chloride)
+    fresh_solids: float = key(_SOLUTE, WaterChemistry.fresh_solids)
+    sea_solids: float = key(_SOLUTE, WaterChemistry.sea_solids)
+    fresh_salinity: float = key(_SALT, WaterChemistry.fresh_salinity)
+    sea_salinity: float = key(_SALT, WaterChemistry.sea_salinity)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Boundary(Part):
+    """Standing water has a `level`. Inflow and recharge have a `flux`, positive inward."""
+
+    type: str = key(Choice("water inflow recharge"))
+    side: str = key(Name(), "top")
+    name: str = key(Name(), "")
+    #: Empty for all layers.
+    layers: tuple[str, ...] = key(Many(Name()), ())
+    x: tuple[float, float] | None = key(Interval(COORDINATE, "from, to"), None)
+    y: tuple[float, float] | None = key(Interval(COORDINATE, "from, to"), None)
+    z: tuple[float, float] | None = key(Interval(COORDINATE, "bottom, top"), None)
+    level: Series | None = key(TimeSeries(COORDINATE), None)
+    flux: Series | None = key(TimeSeries(_FLUX), None)
+    salinity: Series = key(TimeSeries(SALINITY), Series.constant(0.0))
+    fixed_salinity: bool = key(Flag(), False)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Well(Part):
+    """`pumping` is positive out of the aquifer. `salinity` is that of injected water."""
+
+    name: str = key(Name(), "")
+    position: tuple[float, float] = key(Position(COORDINATE, "x, y", ("x", "x, y")))
+    screen: tuple[float, float] = key(Interval(COORDINATE, "bottom, top"))
+    pumping: Series = key(TimeSeries(_PUMPING), Series.constant(0.0))
+    salinity: Series = key(TimeSeries(SALINITY), Series.constant(0.0))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Time(Part):
+    """Either `duration` and `step`, or `steady`, with which `step` is optional."""
+
+    start: datetime | None = key(Date(), None)
+    duration: float | None = key(Moment("s", "(0, 1e15]"), None)
+    step: float | None = key(Number("s", "[1e-9, 1e15]"), None)
+    steady: bool = key(Flag(), False)
+    date_order: str | None = key(Choice("dmy mdy ymd"), None)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Initial(Part):
+    """Either `salinity`, which also holds the table that `file` names, or `case`."""
+
+    salinity: Property | None = key(SALINITY, None)
+    file: Path | None = key(File(), None)
+    column: str = key(Name(), "salinity")
+    case: "Case | None" = key(Nested(), None)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Electrical(Part):
+    boundary: str = key(Choice("open insulating"), "open")
+    padding: tuple[float, ...] = key(Many(_LENGTH), ())
+    #: None stands for "nearest": the conductivity of the nearest aquifer cell.
+    beside: float | None = key(NumberOr("nearest", _GROUND), None)
+    below: float | None = key(NumberOr("nearest", _GROUND), None)
+    water_level: float | None = key(COORDINATE, None)
+    #: Set whenever `water_level` is: by default to the conductivity of the sea.
+    water_conductivity: float | None = key(_WATER, None)
+    method: str | None = key(Choice("lagrange mixed"), None)
+    refinement: float = key(Number("1", "[0.1, 16]"), 1.0)
+
+    def ground(self) -> Ground:
+        """These keys as the resistivity model takes them."""
+        return Ground(**{each.name: getattr(self, each.name) for each in fields(Ground)})
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Ert(Part):
+    """One survey. With `reciprocal_errors`, `relative_error` and `absolute_error` hold the fitted model."""
+
+    file: Path = key(File())
+    electrodes: Path | None = key(File(), None)
+    #: None is the end of the run.
+    time: float | None = key(Instant("s", "[0, 1e15]"), None)
+    #: In place of `time`: the survey was made outside the run, when the whole aquifer had this salinity.
+    salinity: float | None = key(SALINITY, None)
+    holdout: bool = key(Flag(), False)
+    relative_error: float | None = key(Number("1", "[0, 1)", 'For 3 per cent, write 0.03 or "3 %".'), None)
+    absolute_error: float | None = key(Number("ohm", "[0, 1e9]"), None)
+    voltage_error: float | None = key(Number("V", "[0, 1e3]"), None)
+    reciprocal_errors: bool = key(Flag(), False)
+    readings: Readings = field(repr=False)
+    #: In ohm, for the measured values. None if the file has no values, or if no errors are known.
+    errors: np.ndarray | None = field(default=None, repr=False)
+    #: `[electrical]`, with the water that stands on the ground at this survey's time. It is known once the mesh is.
+    ground: Ground | None = field(default=None, repr=False)
+
+    @property
+    def measured(self) -> bool:
+        return self.readings.resistances() is not None
+
+    def errors_of(self, resistance: np.ndarray) -> np.ndarray:
+        """The errors, in ohm, that these resistances would have as this survey's readings."""
+        readings = replace(self.readings, resistance=resistance, apparent_resistivity=None)
+        return reading_errors(readings, self.relative_error, self.absolute_error, self.voltage_error)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Points(Part):
+    file: Path = key(File())
+    error: float | None = None
+    holdout: bool = key(Flag(), False)
+    data: PointData = field(repr=False)
+
+    @property
+    def measured(self) -> bool:
+        return self.data.values is not None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Samples(Points):
+    error: float | None = key(
+        Salinity("1", "(0, 1]", 'It is a salinity, such as 0.05 or "5 %" of sea water.', difference=True), None
+    )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Heads(Points):
+    error: float | None = key(_LENGTH, None)
+
+
+_PARAMETER = Choice(
+    "initial permeability layer_permeability inflow pumping archie formation porosity dispersivity anisotropy",
+    'is a parameter that cannot be estimated. "auto" may stand in place of the list',
+)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Inversion(Part):
+    """Where a value is None, the inversion chooses it."""
+
+    estimate: tuple[str, ...] | str = key(ManyOr("auto", Many(_PARAMETER)), "auto")
+    uncertainty: bool = key(Flag(), False)
+    sensitivity: str = key(Choice("exact frozen"), "exact")
+    robust: bool = key(Flag(), False)
+    max_iterations: int | None = key(Integer(1, 100_000), None)
+    lengths: tuple[float, float] | None = key(Vector(_LENGTH, "along, across"), None)
+    deviation: float | None = key(_DEVIATION, None)
+    permeability_deviation: float = key(_DEVIATION, 0.7)
+    cell_permeability_deviation: float = key(_DEVIATION, 0.2)
+    inflow_deviation: float = key(_DEVIATION, 0.3)
+    pumping_deviation: float = key(_DEVIATION, 0.3)
+    archie_deviation: float = key(_DEVIATION, 0.2)
+    formation_deviation: float = key(_DEVIATION, 0.2)
+    clay_deviation: float = key(_DEVIATION, 2.0)
+    past_deviation: float = key(_DEVIATION, 0.35)
+    porosity_deviation: float = key(_DEVIATION, 0.2)
+    dispersivity_deviation: float = key(_DEVIATION, 0.7)
+    anisotropy_deviation: float = key(_DEVIATION, 0.7)
+    repeated_error: float | None = key(Number("1", "[0, 2]", 'For 5 per cent, write 0.05 or "5 %".'), None)
+    petrophysical_error: float = key(_DEVIATION, 0.3)
+    prior: str = key(Choice("matern gradient"), "matern")
+    penalty: str = key(Choice("hessian log sigma"), "hessian")
+    beta: float | None = key(_WEIGHT, None)
+    rho: float | None = key(_WEIGHT, None)
+    relaxation: float = key(Number("1", "(0, 2)"), 1.0)
+    samples: int = key(Integer(0, 10_000), 5)
+    rank: int | None = key(Integer(1, 100_000), None)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Forecast(Part):
+    threshold: float = key(replace(SALINITY, interval="(0, 1)"), 0.02)
+    members: int = key(Integer(0, 10_000), 30)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Numerics(Part):
+    transport: str = key(Choice("conservative paper"), "conservative")
+    solver: str = key(Choice("auto direct multigrid"), "auto")
+    #: Gigabytes for stored linearisations.
+    memory: float | None = key(Number("1", "(0, 1e6]", "It is a bare number of gigabytes."), None)
+    substeps: int | None = key(Integer(1, 10_000), None)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Case(Part):
+    """A whole case, valid for the purpose that it was loaded for, with the content of the files that it names."""
+
+    format: int = key(Integer(1, FORMAT), FORMAT)
+    title: str = key(Text(), "")
+    #: None if the case has only ERT, so that the mesh follows from the electrodes.
+    mesh: Mesh | None = key(Table(Mesh), None)
+    layers: tuple[Layer, ...] = key(Tables(Layer), (), name="layer")
+    fluid: Fluid = key(Table(Fluid), Fluid())
+    boundaries: tuple[Boundary, ...] = key(Tables(Boundary), (), name="boundary")
+    wells: tuple[Well, ...] = key(Tables(Well), (), name="well")
+    #: None if no flow is solved.
+    time: Time | None = key(Table(Time), None)
+    initial: Initial | None = key(Table(Initial), None)
+    electrical: Electrical = key(Table(Electrical), Electrical())
+    ert: tuple[Ert, ...] = key(Tables(Ert), ())
+    samples: Samples | None = key(Table(Samples), None)
+    heads: Heads | None = key(Table(Heads), None)
+    inversion: Inversion = key(Table(Inversion), Inversion())
+    forecast: Forecast = key(Table(Forecast), Forecast())
+    numerics: Numerics = key(Table(Numerics), Numerics())
+    #: The file that was loaded.
+    path: Path = Path()
+    #: Every file that was read for this case, by absolute path.
+    inputs: tuple[Path, ...] = field(default=(), repr=False)
+    #: The merged tables, as they were written.
+    document: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    #: What the keys that were not given took.
+    defaults: Defaults = field(default_factory=dict, repr=False)
+    #: The case as it was read, once its surveys have been placed on the mesh.
+    unplaced: "Case | None" = field(default=None, repr=False)
+
+    def ground(self, ert: Ert) -> Ground:
+        """What lies around the aquifer during one of the surveys."""
+        return ert.ground or self.electrical.ground()
+
+    @property
+    def section(self) -> bool:
+        return self.mesh is not None and self.mesh.section
+
+    def resolved(self) -> str:
+        """The case as one TOML text, with its settings and its `[initial]` case, that loads from any folder."""
+        return to_toml({"format": FORMAT, **self.document})
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of all values and data, whatever files they came from and however they were laid out there."""
+        return fingerprint(self.unplaced or self, self.defaults)

@@ -1,0 +1,1 @@
+"""How the ground conducts electricity, and what a survey reads over it."""

@@ -1,0 +1,114 @@
+"""The elements of the mixed form in an insulating box, with each electrode in a cell.
+
+On boxes, eliminating the RT flux leaves the DG0 potential with one conductance for each facet: those of its two
+half cells in series. A section adds the term k² σ u in each cell.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from fe_swi.errors import InputError
+from fe_swi.fem.grid import Grid
+from fe_swi.fem.mixed_form import MixedForm
+from fe_swi.fem.operators import Array
+from fe_swi.geophysics.ert.boxes import Boxes
+from fe_swi.geophysics.ert.elements import Elements, corner_steps, distinct_rows, separate_cells, share
+from fe_swi.geophysics.ert.ground import Ground
+from fe_swi.geophysics.ert.terrain import Terrain
+
+
+def box_lines(terrain: Terrain, ground: Ground) -> list[Array]:
+    """Along each axis, the planes between the aquifer's cells, with those of the padding and the water."""
+    if not terrain.level:
+        raise InputError('electrical.method: "mixed" needs an aquifer whose top and bottom are level. Use "lagrange".')
+    padding, upward = np.cumsum(ground.padding), terrain.planes[-1]
+    water = np.linspace(0, terrain.sheets[-1], int(np.ceil(terrain.sheets[-1] / (upward[-1] - upward[-2]))) + 1)
+    lines = [np.concatenate([p[0] - padding[::-1], p, p[-1] + padding]) for p in terrain.planes[:-1]]
+    parts = max(1, round(ground.refinement))
+    return [
+        np.interp(np.arange((len(along) - 1) * parts + 1) / parts, np.arange(len(along)), along)
+        for along in (*lines, np.append(upward, water[1:]))
+    ]
+
+
+def mixed_elements(terrain: Terrain, boxes: Boxes, ground: Ground, strike: tuple[Array, Array] | None) -> Elements:
+    """This rank's elements. `strike` holds a section's wavenumbers and weights."""
+    comm, lines = terrain.comm, box_lines(terrain, ground)
+    averages = boxes.averages(lines)
+    conducts = (averages @ (1.0 * boxes.within_outline) > 0) | bool(len(ground.padding))
+    number = np.where(conducts, np.cumsum(conducts) - 1, -1).reshape([len(along) - 1 for along in lines])
+    averages = averages[np.flatnonzero(conducts)]
+    widths = np.stack(np.meshgrid(*map(np.diff, lines), indexing="ij"), axis=-1)[number >= 0]
+    models, shape = distinct_rows(widths.astype(np.float32).astype(float))
+    halves = comm.bcast(_half_cells(widths[models]) if comm.rank == 0 else None)[shape]
+
+    ranges = share(len(widths), comm)
+    start, end = ranges[comm.rank : comm.rank + 2]
+    pairs, conductances = [], []
+    for axis in range(terrain.dim):
+        across = np.stack([np.delete(number, -1, axis).ravel(), np.delete(number, 0, axis).ravel()], axis=1)
+        pairs.append(across[(start <= across[:, 0]) & (across[:, 0] < end) & (across[:, 1] >= 0)])
+        conductances.append(halves[pairs[-1], axis])
+    if strike is not None:  # two halves of twice the volume, in series, give σ times the volume
+        own = np.arange(start, end)
+        pairs.append(np.column_stack([own, own]))
+        conductances.append(2 * widths[pairs[-1]].prod(axis=2))
+    dofs, conductance = np.vstack(pairs), np.vstack(conductances)
+    order = np.argsort(dofs[:, 0], kind="stable")
+    dofs, conductance = dofs[order].astype(np.int32), conductance[order]
+
+    def coefficients(conductivity: Array) -> tuple[Array, Any]:
+        sigma = (averages @ conductivity)[dofs]
+        series = 1 / (1 / (conductance * sigma)).sum(axis=1)
+        slopes = (series[:, None] / sigma) ** 2 / conductance
+        rows = np.arange(0, dofs.size + 1, 2, dtype=np.int32)
+        return series, sparse.csr_array((slopes.ravel(), dofs.ravel(), rows), (len(dofs), len(widths))) @ averages
+
+    k, weights = strike or (np.zeros(1), np.ones(1))
+    return Elements(
+        dofs=dofs,
+        kind=(dofs[:, 0] == dofs[:, 1]).astype(np.int32),
+        group=np.arange(len(dofs), dtype=np.int32),
+        matrices=np.array([[[[1, -1], [-1, 1]], [[wavenumber**2, 0], [0, 0]]] for wavenumber in k], dtype=float),
+        weights=weights,
+        coefficients=coefficients,
+        ranges=ranges,
+        sources=_sources(terrain, lines, number),
+        sink=0 if strike is None else None,
+    )
+
+
+def _half_cells(widths: Array) -> Array:
+    """The mixed form's conductance (boxes, axes) from the centre of a box to a facet, at unit conductivity."""
+    dim = widths.shape[1]
+    grid = Grid(separate_cells(widths[:, None] * corner_steps(dim)))
+    slots = np.einsum("cff->cf", MixedForm(grid).conductance(np.eye(dim)))
+    by_axis = np.take_along_axis(slots, np.abs(grid.normals).argmax(axis=1), axis=1)
+    return by_axis[np.argsort(grid.mesh.topology.original_cell_index)]
+
+
+def _sources(terrain: Terrain, lines: list[Array], number: Array) -> sparse.csr_array:
+    """The share of each electrode's current that each cell takes.
+
+    An electrode is in one cell; on a facet, in the first that belongs to the aquifer. Along an axis on which the boxes
+    are not the aquifer's own cells, it is shared between the nearest two, so that it stays where it is.
+    """
+    count, before, shares = len(terrain.electrodes), [], []
+    for along, at, planes, aligned in zip(lines, terrain.electrodes.T, terrain.planes, terrain.aligned, strict=True):
+        if aligned:
+            slack = 1e-6 * np.diff(along).min()
+            place = np.searchsorted(along[1:-1], np.maximum(at - slack, planes[0] + slack)).astype(float)
+        else:
+            place = np.interp(at, (along[1:] + along[:-1]) / 2, np.arange(len(along) - 1))
+        before.append(place.astype(int))
+        shares.append(place % 1)
+    steps = corner_steps(terrain.dim)[:, :, None]
+    cells = number.ravel()[np.ravel_multi_index(tuple((before + steps).swapaxes(0, 1)), number.shape, mode="clip")]
+    weights = np.where(steps, shares, 1 - np.array(shares)).prod(axis=1) * (cells >= 0)
+    # On the outline of an aquifer without padding, the first cell may be missing.
+    weights += (weights.sum(axis=0) == 0) * (cells >= 0)
+    corner, electrode = np.nonzero(weights)
+    entries = (weights / weights.sum(axis=0))[corner, electrode], (cells[corner, electrode], electrode)
+    return sparse.csr_array(entries, shape=(number.max() + 1, count))

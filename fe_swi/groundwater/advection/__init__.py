@@ -1,0 +1,1 @@
+"""The semi-Lagrangian step, with its hand-written tangent and adjoint."""

@@ -1,0 +1,105 @@
+"""A coupled model and its unknowns, as the abstract problem that the methods solve."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from fe_swi.fem.operators import Array
+from fe_swi.fem.variation import Tracked
+from fe_swi.inversion.coupled import CoupledModel
+from fe_swi.inversion.epochs import Epochs
+from fe_swi.inversion.outcome import misfit_of
+from fe_swi.inversion.problem import Problem, State
+from fe_swi.inversion.repeats import Shifts
+from fe_swi.observations.data import NAMES, Samples
+from fe_swi.unknowns.findings import View
+from fe_swi.unknowns.options import Options
+from fe_swi.unknowns.unknown import Guesses, Setting
+from fe_swi.unknowns.whitened import Unknowns
+
+#: The methods that can set their priors from the data. For the others, "auto" is the initial salinity alone.
+ADAPTIVE = ("admm", "joint")
+
+
+def for_method(options: Options, method: str) -> Options:
+    return replace(options, estimate=("initial",)) if options.estimate == "auto" and method not in ADAPTIVE else options
+
+
+class Fitting:
+    """Of a model's data, those that have values and are not held out."""
+
+    def __init__(
+        self, model: CoupledModel, first_guess: Array, options: Options, blur: float, past: Guesses | None
+    ) -> None:
+        self.model = model = model.fitted()
+        self.options, grid = options, model.domain.grid
+        rock = model.rock if model.surveys else None
+        self.unknowns = unknowns = Unknowns(
+            Setting(model.domain, model.groundwater, rock, options, first_guess, blur, past)
+        )
+        self.epochs = Epochs(model.surveys, model.survey_times)
+        self._misfits = [misfit_of(each, robust=options.robust) for each in model.point_sets]
+        unknowns.leeway.repeated = options.repeated_error or 0.0
+        baseline = any(each.baseline for each in model.surveys)
+        self.problem = Problem(
+            grid,
+            unknowns.rows,
+            self._state,
+            self.epochs.merged(options.robust),
+            unknowns.setting.prior,
+            options,
+            unknowns.causes,
+            unknowns.leeway,
+            self.epochs.repeats() if unknowns.causes or baseline or options.repeated_error else None,
+            baseline,
+            unknowns.strides(),
+        )
+
+    def shifts(self, predicted: Sequence[Array]) -> Shifts | None:
+        """The errors that repeat, from the readings that the ground gives for each of the surveys."""
+        repeats, leeway = self.problem.repeats, self.problem.leeway
+        if not (repeats and leeway.repeated):
+            return None
+        by_survey = dict(zip(self.model.surveys, predicted, strict=True))
+        readings = np.concatenate([by_survey[each] for group in self.epochs.groups for each in group])
+        return repeats.found(readings, leeway.repeated / leeway.inflation.get("ert", 1.0))
+
+    def view(self, covariances: Callable[[Sequence[Tracked]], tuple[Array, Array]]) -> View:
+        domain = self.model.domain
+        cells = [each.cells(domain) for each in self.model.point_sets if isinstance(each, Samples)]
+        return View(
+            covariances, len(self.epochs.groups), np.isin(np.arange(domain.owned), np.concatenate([[], *cells]))
+        )
+
+    def allowances(self) -> dict[str, tuple[str, float]]:
+        found = self.unknowns.allowances()
+        if self.problem.repeats:
+            meaning = "the error that a reading repeats in every survey, as a share of it"
+            found["repeated errors"] = meaning, self.problem.leeway.repeated
+        return found
+
+    def error_findings(self) -> list[str]:
+        """What the data's errors turned out to be, in sentences."""
+        leeway, found = self.problem.leeway, []
+        if self.problem.repeats and leeway.repeated:
+            found.append(
+                f"Each reading repeats an error of about {100 * leeway.repeated:.2g} % from one survey to the next. "
+                "It was estimated, and the predicted readings include it."
+            )
+        for kind, factor in leeway.inflation.items():
+            found.append(
+                f"No ground that was allowed fits the {NAMES[kind]}. Either their errors are {factor:.2g} times as "
+                "large as stated, which the estimate assumes, or the model lacks something."
+            )
+        return found
+
+    def _state(self, z: Tracked) -> State:
+        model, parameters, inflation = self.model, self.unknowns.parameters(z), self.unknowns.leeway.inflation
+        prediction = model.run(parameters, self.options.sensitivity == "frozen")
+        terms = [
+            misfit.term(x, model.domain.mesh.comm, inflation.get(misfit.kind, 1.0))
+            for misfit, x in zip(self._misfits, prediction.points, strict=True)
+        ]
+        return State(terms, self.epochs.by_time(prediction.salinity), partial(model.log_conductivity, parameters))

@@ -1,1 +1,0 @@
-"""Case files, tables, instrument formats and stored results."""

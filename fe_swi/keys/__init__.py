@@ -1,0 +1,1 @@
+"""How a dataclass declares the keys of a case file: their kinds, units, ranges and defaults."""

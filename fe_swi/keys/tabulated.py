@@ -1,0 +1,181 @@
+"""The kinds of value that may come from a table: surfaces, fields and time series."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from fe_swi.errors import InputError
+from fe_swi.formats.limits import MAX_COORDINATE
+from fe_swi.formats.measured import Measured, read_measured
+from fe_swi.formats.no_data import no_data_codes
+from fe_swi.formats.series import Series
+from fe_swi.formats.tables import Table
+from fe_swi.formats.timing import row_times, time_column
+from fe_swi.formats.units import DAY, is_per_month, number_of, unit_of
+from fe_swi.keys.entries import Entry
+from fe_swi.keys.files import locate
+from fe_swi.keys.kinds import Choice, File, Many, Moment, Name, Number, Salinity, Vector, date_text
+from fe_swi.keys.months import by_calendar_months
+from fe_swi.keys.parts import Context, Kind, Part, key, read_part
+
+COORDINATE = Number("m", f"[{-MAX_COORDINATE:g}, {MAX_COORDINATE:g}]")
+_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class PointField:
+    """Values at (n, 3) points. Each cell takes the one nearest to its centre. In a section every y is 0."""
+
+    points: np.ndarray
+    values: np.ndarray
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _Source(Part):
+    file: Path = key(File())
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _Column(_Source):
+    column: str | None = key(Name(), None)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Schedule(_Column):
+    interpolation: str = key(Choice("step linear"), "step")
+
+
+def _read_source[S: _Source](source: type[S], entry: Entry, label: str, context: Context) -> S:
+    before = len(context.problems)
+    result = read_part(source, entry, label, context)
+    if len(context.problems) > before:
+        raise InputError
+    return result
+
+
+def _is_path(entry: Entry) -> bool:
+    """Whether a text names a file, rather than a number with its unit."""
+    if not isinstance(entry.value, str):
+        return False
+    text = entry.value.strip().lower()
+    return text.endswith((".csv", ".tsv", ".txt", ".dat", ".xyz", ".xlsx")) or not text.lstrip("+-−.")[:1].isdigit()
+
+
+def _measured(table: Table, column: str, number: Number, context: Context) -> Measured:
+    signed, solute = number.interval[1] == "-", isinstance(number, Salinity)
+    measured = read_measured(table, column, number.unit, signed=signed, solute=solute)
+    values = number.of_salt(measured.values, context) if measured.by_mass else measured.values
+    if number.interval == "[0, 1]":
+        # A computed fraction may pass its bounds by a rounding error.
+        bounded = values.clip(0, 1)
+        values = np.where(np.abs(values - bounded) <= _ROUNDING, bounded, values)
+    measured.table.refuse(number.outside(values), column, number.rule())
+    return replace(measured, values=values)
+
+
+def read_field(path: Path, column: str, number: Number, context: Context, chosen: bool) -> PointField:
+    """`chosen` tells that the case names the column."""
+    measured = _measured(context.files.table(path, chosen), column, number, context)
+    return PointField(measured.table.points(context.section), measured.values)
+
+
+def _read_surface(path: Path, context: Context) -> np.ndarray:
+    table = context.files.table(path)
+    return read_measured(table, table.axis("z"), "m").table.points(context.section)
+
+
+def _doubt_codes(values: list[Entry], entry: Entry, label: str, context: Context) -> None:
+    """A list that was pasted from a record may hold its codes for no data."""
+    written = np.array([number_of(each.value) for each in values])
+    codes, doubtful = no_data_codes(written)
+    for value in np.unique(written[codes | doubtful]):
+        context.notice(f"{entry.source}, {label}", f"{value:.10g} is taken as a value. If it means no data, remove it.")
+
+
+def _key_of(label: str) -> str:
+    return label.rpartition(", ")[2]
+
+
+@dataclass(frozen=True)
+class Field(Kind):
+    """A number, or `{file, column}`: a table of points."""
+
+    number: Number
+
+    def read(self, entry: Entry, label: str, context: Context) -> float | PointField:
+        if not isinstance(entry.value, dict):
+            return self.number.read(entry, label, context)
+        source = _read_source(_Column, entry, label, context)
+        return read_field(source.file, source.column or _key_of(label), self.number, context, source.gives("column"))
+
+
+class Surface(Kind):
+    """An elevation, or (m, 3) points of a surface: a path, `{file}`, or `[[x, y, z], ...]`."""
+
+    def read(self, entry: Entry, label: str, context: Context) -> float | np.ndarray:
+        if isinstance(entry.value, list):
+            rows = Many(Vector(COORDINATE, "x, y, z", ("x, z", "x, y, z"))).read(entry, label, context)
+            if not rows:
+                raise InputError("the list of points is empty.")
+            _doubt_codes([row.value[-1] for row in entry.value], entry, label, context)
+            return np.array([(row[0], 0.0 if context.section else row[1], row[-1]) for row in rows])
+        if isinstance(entry.value, dict):
+            return _read_surface(_read_source(_Source, entry, label, context).file, context)
+        if _is_path(entry):
+            return _read_surface(locate(entry), context)
+        return COORDINATE.read(entry, label, context)
+
+
+@dataclass(frozen=True)
+class TimeSeries(Kind):
+    """A number, `[[time, value], ...]`, or `{file, column, interpolation}`."""
+
+    number: Number
+
+    def read(self, entry: Entry, label: str, context: Context) -> Series:
+        if isinstance(entry.value, list):
+            return self._written(entry, label, context)
+        if not isinstance(entry.value, dict):
+            return Series.constant(self.number.read(entry, label, context))
+        source = _read_source(Schedule, entry, label, context)
+        whole = context.files.table(source.file, source.gives("column"))
+        if time_column(whole, context.calendar) is None:
+            raise InputError(f"{whole.source}: there is no column 'time', nor one of dates. {whole.listing()}")
+        measured = _measured(whole, source.column or _key_of(label), self.number, context)
+        table = measured.table
+        times = row_times(table, context.calendar)
+        if times is None:
+            raise InputError(f"{table.source}: its rows are dated, but the case has no start date. Give [time] one.")
+        table.refuse(np.isnan(times.seconds), times.column, "the time is missing. Fill it in, or delete the row.")
+        gaps = np.diff(times.seconds)
+        newest_first = times.dated and len(gaps) > 1 and (gaps < 0).all()
+        if not newest_first:
+            table.refuse(np.append(False, gaps <= 0), times.column, "each time must come after the one above it.")
+        rows = slice(None, None, -1 if newest_first else 1)
+        monthly = times.dated & np.isin(measured.units, list(filter(is_per_month, np.unique(measured.units))))
+        series = Series(times.seconds[rows], measured.values[rows], source.interpolation == "linear")
+        return _checked(series, monthly[rows], context)
+
+    def _written(self, entry: Entry, label: str, context: Context) -> Series:
+        rows = [row.value for row in entry.value]
+        if not rows or not all(isinstance(row, list) and len(row) == 2 for row in rows):
+            raise InputError(f"expected a number or [[time, value], ...], but found {entry.shown()}.")
+        times = np.array([Moment("s", "[-1e15, 1e15]").read(time, label, context) for time, _ in rows])
+        values = np.array([self.number.read(value, label, context) for _, value in rows])
+        if len(early := np.flatnonzero(np.diff(times) <= 0)):
+            raise InputError(f"the times must increase, but {rows[early[0] + 1][0].shown()} follows a time as late.")
+        _doubt_codes([value for _, value in rows], entry, label, context)
+        dated = np.array([bool(date_text(time)) for time, _ in rows])
+        bare = ~dated & [not unit_of(time.value) for time, _ in rows]
+        if doubt := context.calendar.doubt_seconds(times[bare].max(initial=0.0)):
+            context.notice(f"{entry.source}, {label}", doubt)
+        monthly = np.array([is_per_month(unit_of(value.value)) for _, value in rows])
+        return _checked(Series(times, values), monthly & (dated | (times == 0)).all() & dated.any(), context)
+
+
+def _checked(series: Series, monthly: np.ndarray, context: Context) -> Series:
+    if series.times[0] > 0:
+        raise InputError(f"the series begins at {series.times[0] / DAY:g} day. Add the value that holds at time 0.")
+    start = context.calendar.start
+    return by_calendar_months(series, monthly, start) if start and monthly.any() else series
