@@ -19,7 +19,7 @@ from fe_swi.geophysics.petrophysics import Archie, Petrophysics
 from fe_swi.groundwater.model import Groundwater
 from fe_swi.inversion.coupled import ROCK
 from fe_swi.inversion.uncertainty import deviation
-from fe_swi.results.output import Claim
+from fe_swi.results.output import OutputFolder
 from fe_swi.results.result import Result
 
 log = logging.getLogger("fe_swi")
@@ -39,7 +39,7 @@ def onward_site(result: Result, case: Case, comm: MPI.Comm, rock: Callable[[Arch
     return Site(case, comm, rock, domain, conductivity)
 
 
-def forecast(result: Result, site: Site, claim: Claim) -> Recorder:
+def forecast(result: Result, site: Site, claim: OutputFolder) -> Recorder:
     recorder, groundwater = Recorder(site, claim, "forecast"), site.groundwater
     assert groundwater is not None
     salinity, fields = result.on(site.domain, "salinity"), stored_fields(result, site.domain)

@@ -23,7 +23,7 @@ from fe_swi.inversion.journal import Journal
 from fe_swi.inversion.outcome import Outcome
 from fe_swi.inversion.uncertainty import Uncertainty
 from fe_swi.inversion.verdict import outliers, verdict
-from fe_swi.results.output import Claim
+from fe_swi.results.output import OutputFolder
 
 log = logging.getLogger("fe_swi")
 
@@ -56,7 +56,7 @@ def require_method(site: Site, method: str) -> None:
         raise InputError(*(f"{case.path}: {problem}" for problem in error.problems)) from None
 
 
-def invert(site: Site, claim: Claim, method: str, resume: bool, run: Session) -> tuple[Recorder, Checkpoint]:
+def invert(site: Site, claim: OutputFolder, method: str, resume: bool, run: Session) -> tuple[Recorder, Checkpoint]:
     """The checkpoint is to be removed once the result is finished."""
     checkpoint = Checkpoint(claim.folder, site.domain, f"{site.case.fingerprint} {method}", site.case.defaults)
     journal, options = _journal(checkpoint, resume, run), site.options

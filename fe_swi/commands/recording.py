@@ -25,7 +25,7 @@ from fe_swi.groundwater.snapshots import Snapshots
 from fe_swi.inversion.coupled import ROCK, Prediction
 from fe_swi.inversion.misfit import robust_weights
 from fe_swi.observations.data import DataSet
-from fe_swi.results.output import Claim
+from fe_swi.results.output import OutputFolder
 from fe_swi.results.result import Result, ResultWriter
 
 log = logging.getLogger("fe_swi")
@@ -72,7 +72,7 @@ def session() -> Iterator[Session]:
 class Recorder:
     """Fills a folder that has been claimed. An earlier result there stays until this one is finished."""
 
-    def __init__(self, site: Site, claim: Claim, command: str) -> None:
+    def __init__(self, site: Site, claim: OutputFolder, command: str) -> None:
         self.site, self._claim = site, claim
         self.summary: dict[str, Any] = {
             "command": command,

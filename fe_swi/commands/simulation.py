@@ -9,10 +9,10 @@ from fe_swi.commands.recording import Recorder
 from fe_swi.fem.operators import Array
 from fe_swi.fem.variation import Tracked
 from fe_swi.inversion.repeats import Shifts
-from fe_swi.results.output import Claim
+from fe_swi.results.output import OutputFolder
 
 
-def simulate(site: Site, claim: Claim, noise: int | None = None) -> Recorder:
+def simulate(site: Site, claim: OutputFolder, noise: int | None = None) -> Recorder:
     recorder = Recorder(site, claim, "simulate")
     initial = site.initial
     predict(recorder, {"initial": np.zeros(site.domain.owned) if initial is None else initial}, noise)

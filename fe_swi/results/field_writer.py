@@ -14,7 +14,7 @@ from fe_swi.results.store import save
 _BATCH = 2_000_000
 
 
-class Rota:
+class FieldWriter:
     """Both methods are collective. A failure to write is reported as one of `folder`."""
 
     def __init__(self, comm: MPI.Comm, folder: Path) -> None:

@@ -37,7 +37,7 @@ _PREDICTED_TABLE = re.compile(r"(ert-\d+|samples|heads)\.csv")
 _SPENT = "checkpoint.sha256"
 
 
-class Claim:
+class OutputFolder:
     """A folder that a run may fill. The run writes in `draft`, and what the folder holds stays until `commit`.
 
     As a context, it removes the draft of a run that fails.
@@ -103,14 +103,16 @@ def is_spent(folder: Path) -> bool:
         return False
 
 
-def claim_folder(folder: Path | str, *, inputs: Sequence[Path], overwrite: bool, resume: bool, comm: MPI.Comm) -> Claim:
+def claim_folder(
+    folder: Path | str, *, inputs: Sequence[Path], overwrite: bool, resume: bool, comm: MPI.Comm
+) -> OutputFolder:
     """Makes the folder for a run, or refuses it. Collective.
 
     Files with names that no run writes are left alone, and an input is never replaced. `overwrite` gives up an
     earlier result, once the new one is finished; `resume` keeps its checkpoint.
     """
     checkpoint = on_first_rank(comm, folder, lambda: _claim_folder(Path(folder), inputs, overwrite, resume))
-    return Claim(Path(folder), checkpoint and not resume, comm)
+    return OutputFolder(Path(folder), checkpoint and not resume, comm)
 
 
 def claim_file(file: Path | str, *, inputs: Sequence[Path], overwrite: bool, comm: MPI.Comm) -> None:

@@ -13,7 +13,7 @@ from fe_swi.errors import SolverError
 from fe_swi.fem.operators import Array
 from fe_swi.formats.writing import atomic, on_first_rank
 from fe_swi.results import stored_heads, xdmf
-from fe_swi.results.field_writer import Rota
+from fe_swi.results.field_writer import FieldWriter
 from fe_swi.results.gather import gather, gather_by_index
 from fe_swi.results.output import STORE, SUMMARY
 from fe_swi.results.store import CASE, FORMAT, INDEX, FitKind, field_file, save
@@ -30,7 +30,7 @@ class ResultWriter:
         self._domain = domain
         self._comm = domain.mesh.comm
         self._store = self.folder / STORE
-        self._rota = Rota(self._comm, self.folder)
+        self._fields = FieldWriter(self._comm, self.folder)
         self._times: list[float] = []
         self._series: dict[str, list[int]] = {}
         self._snapshots: dict[str, list[str]] = {}
@@ -98,7 +98,7 @@ class ResultWriter:
         stamped = self._plain({"format": FORMAT, "version": __version__, **summary}, "summary")
         if faults := self._comm.bcast(self._not_finite):
             raise SolverError(f"The run gave a value that is not finite in {faults[0]}, so it leaves no result.")
-        self._rota.flush()
+        self._fields.flush()
         times = self._times or [0.0]
         index = {
             "times": times,
@@ -153,7 +153,7 @@ class ResultWriter:
             owned = np.insert(owned, 1, 0.0, axis=1)
         if self._comm.allreduce(not np.isfinite(owned).all()):
             self._not_finite.append(description)
-        self._rota.add(self._store / file, owned)
+        self._fields.add(self._store / file, owned)
 
     def _require_finite(self, description: str, values: Array | float) -> None:
         if not np.isfinite(values).all():
