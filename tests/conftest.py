@@ -7,6 +7,7 @@ from threadpoolctl import threadpool_limits
 from twins import Twin
 
 import fe_swi.commands  # also loads the DOLFINx wheel's libraries before any test imports dolfinx
+from fe_swi.inversion import uncertainty
 
 
 def pytest_configure(config):
@@ -32,6 +33,12 @@ def pytest_collection_modifyitems(config, items):
 def no_report(monkeypatch):
     """Drawing takes longer than a small run does."""
     monkeypatch.setattr(fe_swi.commands, "write_report", lambda result, truth: None)
+
+
+@pytest.fixture
+def few_members(monkeypatch):
+    """An uncertainty fits `inversion.samples` members, and at least three. Each costs a short inversion."""
+    monkeypatch.setattr(uncertainty, "MEMBERS", 3)
 
 
 @pytest.fixture(scope="session")

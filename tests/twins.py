@@ -21,6 +21,8 @@ MESHES = {
 }
 #: Horizontal hydraulic conductivities in m/day.
 SILT, SAND = 1.0, 4.0
+#: Settings for a test that is not about the ground: holding it as stated makes an inversion several times as fast.
+HELD = {"inversion.estimate": ["initial"]}
 
 _SITE = """
 [mesh]

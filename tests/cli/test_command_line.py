@@ -30,7 +30,7 @@ def command(capsys):
     return run
 
 
-def test_from_a_survey_to_a_forecast(command, twin, tmp_path):
+def test_from_a_survey_to_a_forecast(command, twin, tmp_path, few_members):
     unsure = "--set", "inversion.uncertainty=true", "--set", 'inversion.estimate=["initial", "permeability"]'
     status, out, err = command("invert", twin.inverse, "-o", tmp_path / "estimate", *unsure)
     assert status == 0 and "report.html" in out and "admm 1: χ²" in err and "The estimate fits the data" in err

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from twins import DAY, SAND, ert, heads, initial, interrupted_after, samples
+from twins import DAY, HELD, SAND, ert, heads, initial, interrupted_after, samples
 
 import fe_swi
+from fe_swi.inversion import uncertainty
 
 pytestmark = pytest.mark.usefixtures("no_report")
 
@@ -58,7 +59,10 @@ WRONG = {"layer.2.hydraulic_conductivity": [f"{0.7 * k} m/day" for k in (SAND, S
 def estimate(twin, tmp_path_factory):
     case = twin.case("unsure", initial("guess"), twin.data, heads("observed/heads.csv"))
     settings = {"inversion.estimate": ["initial", "permeability", "inflow", "archie"], "inversion.uncertainty": True}
-    return fe_swi.invert(case, tmp_path_factory.mktemp("estimate"), settings=WRONG | settings)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(fe_swi.commands, "write_report", lambda result, truth: None)
+        patch.setattr(uncertainty, "MEMBERS", 12)
+        return fe_swi.invert(case, tmp_path_factory.mktemp("estimate"), settings=WRONG | settings)
 
 
 def test_the_estimated_parameters_are_used(twin, estimate, tmp_path):
@@ -103,8 +107,9 @@ def test_a_steady_forecast_has_no_crossing_time(twin, tmp_path):
 def test_refusals(twin, tmp_path):
     flow, out = twin.folder / "flow.toml", tmp_path / "out"
     with interrupted_after(1):
-        fe_swi.invert(twin.inverse, tmp_path / "unfinished")
-    image = fe_swi.invert(twin.truth.folder / "ert-1.csv", tmp_path / "image", method="ert")
+        fe_swi.invert(twin.inverse, tmp_path / "unfinished", settings=HELD)
+    once = {"inversion.max_iterations": 1}
+    image = fe_swi.invert(twin.truth.folder / "ert-1.csv", tmp_path / "image", method="ert", settings=once)
     for start, case, settings, cause in [
         (twin.truth, flow, {"mesh.cell_size": [2, 1.5]}, "another mesh: it has 192 cells"),
         (twin.truth, flow, {"mesh.size": [72], "mesh.cell_size": [3, 1.5]}, "another mesh.*m apart"),

@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from twins import DAY, MESHES, METHODS, SAND, column, ert, heads, initial, read_table, samples, write_table
+from twins import DAY, HELD, MESHES, METHODS, SAND, column, ert, heads, initial, read_table, samples, write_table
 
 import fe_swi
 
@@ -15,6 +15,7 @@ pytestmark = pytest.mark.usefixtures("no_report")
 def test_every_method_improves_on_the_first_guess(twins, tmp_path, cells, method):
     twin, section = twins(cells), cells in ("quadrilaterals", "triangles")
     settings = {} if section else {"inversion.max_iterations": 2}
+    settings |= HELD if method == "joint" and cells != "quadrilaterals" else {}  # admm estimates the ground on each
     result = fe_swi.invert(twin.inverse, tmp_path, method=method, settings=settings)
     summary = result.summary
     assert twin.gain(result) < (0.95 if method == "ert" else 0.5 if section else 0.8)
@@ -41,7 +42,7 @@ def test_every_method_improves_on_the_first_guess(twins, tmp_path, cells, method
 )
 def test_the_papers_options(twin, tmp_path, options):
     settings = {f"inversion.{key}": value for key, value in {"max_iterations": 8, **options}.items()}
-    result = fe_swi.invert(twin.inverse, tmp_path, settings=settings)
+    result = fe_swi.invert(twin.inverse, tmp_path, settings=HELD | settings)
     first, *rounds = result.summary["history"]
     # The penalty on σ is blind to fresh ground, and stalls.
     gain, share = (0.6, 0.5) if options.get("penalty") == "sigma" else (0.6, 0.1)
@@ -52,7 +53,7 @@ def test_the_papers_options(twin, tmp_path, options):
 
 
 def test_the_papers_transport(twin, tmp_path):
-    settings = {"numerics.transport": "paper", "inversion.max_iterations": 3}
+    settings = {"numerics.transport": "paper", "inversion.max_iterations": 3} | HELD
     assert twin.gain(fe_swi.invert(twin.inverse, tmp_path, method="joint", settings=settings)) < 0.7
 
 
@@ -92,7 +93,7 @@ def chi2_of(predicted, observed, name, error):
 @pytest.mark.parametrize("method", METHODS)
 def test_time_lapse(twin, lapse, tmp_path, method):
     truth, case = lapse
-    result = fe_swi.invert(case, tmp_path / "out", method=method)
+    result = fe_swi.invert(case, tmp_path / "out", method=method, settings=HELD)
     assert twin.gain(result, truth=truth) < (0.95 if method == "ert" else 0.6)
     if method in ("admm", "joint"):
         assert result.summary["converged"]
@@ -106,7 +107,7 @@ def test_time_lapse(twin, lapse, tmp_path, method):
 
 @pytest.mark.parametrize("method", ["admm", "joint", "wells", "soft", "cross-gradient"])
 def test_chi2_is_that_of_a_fresh_run_from_the_reported_start(twin, tmp_path, method):
-    settings = {"inversion.max_iterations": 2, "inversion.estimate": ["initial"]}
+    settings = {"inversion.max_iterations": 2} | HELD
     result = fe_swi.invert(twin.inverse, tmp_path / "out", method=method, settings=settings)
     case = twin.case("fresh", cell_table(result, tmp_path / "start.csv", "start"), twin.data)
     fresh, observed = fe_swi.simulate(case, tmp_path / "fresh"), twin.truth.folder
@@ -129,7 +130,7 @@ def test_doubling_the_errors_quarters_chi2(twin, tmp_path, method):
     rows = [row | {"error": 0.04} for row in read_table(twin.truth.folder / "samples.csv")]
     doubled = ert("observed/ert-1.csv", error=0.06), samples(write_table(tmp_path / "s.csv", rows))
     cases = twin.inverse, twin.case("doubled", initial("guess"), *doubled)
-    settings = {"inversion.max_iterations": 1}
+    settings = {"inversion.max_iterations": 1} | HELD
     given, wide = (fe_swi.invert(case, tmp_path / case.stem, method=method, settings=settings) for case in cases)
     start = given.summary["history"][0]["chi2"]
     assert wide.summary["history"][0]["chi2"] == pytest.approx({kind: x / 4 for kind, x in start.items()})

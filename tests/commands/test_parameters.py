@@ -36,7 +36,7 @@ def test_heads_give_the_permeability(twin, tmp_path, method):
         ("archie", {"layer.2.cementation": 1.7}, "cementation of sand", 1.5),
     ],
 )
-def test_a_wrong_parameter_is_corrected(twin, tmp_path, name, wrong, title, true):
+def test_a_wrong_parameter_is_corrected(twin, tmp_path, few_members, name, wrong, title, true):
     summary = estimated(twin, tmp_path, [name], {**wrong, "inversion.uncertainty": True}).summary
     found = summary["parameters"][title]
     assert summary["converged"] and max(summary["history"][0]["chi2"].values()) > 3

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from twins import assert_same, column, ert, initial, read_table, samples, write_table
+from twins import HELD, assert_same, column, ert, initial, read_table, samples, write_table
 
 import fe_swi
 from fe_swi.case import load_case
@@ -68,22 +68,23 @@ def test_resistance_voltage_and_apparent_resistivity_give_one_result(twin, rows,
             for p, row, k in zip(positions, rows, factors, strict=True)
         ],
     }
-    expected = fe_swi.invert(twin.inverse, tmp_path / "resistance")
+    expected = fe_swi.invert(twin.inverse, tmp_path / "resistance", settings=HELD)
     for name, table in forms.items():
-        assert_same(fe_swi.invert(case_with(twin, tmp_path / f"{name}.csv", table), tmp_path / name), expected, 1e-5)
+        case = case_with(twin, tmp_path / f"{name}.csv", table)
+        assert_same(fe_swi.invert(case, tmp_path / name, settings=HELD), expected, 1e-5)
 
 
 @pytest.mark.parametrize("method", ["admm", "joint", "ert"])
 def test_a_zero_and_an_opposite_sign_are_kept_and_listed(twin, rows, tmp_path, method):
     rows[3]["resistance"], rows[20]["resistance"] = 0.0, -rows[20]["resistance"]
-    case, settings = case_with(twin, tmp_path / "odd.csv", rows), {"inversion.robust": True}
+    case, settings = case_with(twin, tmp_path / "odd.csv", rows), HELD | {"inversion.robust": True}
     result = fe_swi.invert(case, tmp_path / "out", method=method, settings=settings)
     fit = result.fits["ert-1"]
     assert list(fit.observed[[3, 20]]) == [0, rows[20]["resistance"]] and fit.errors.min() > 0
     down = [entry["place"].rpartition(" ")[2] for entry in result.summary["down_weighted"] if entry["data"] == "ert"]
     assert down == ["5", "22"] and twin.gain(result) < (0.95 if method == "ert" else 0.5)
 
-    plain = fe_swi.invert(case, tmp_path / "plain", method=method, settings={"inversion.max_iterations": 3})
+    plain = fe_swi.invert(case, tmp_path / "plain", method=method, settings=HELD | {"inversion.max_iterations": 3})
     assert not plain.summary["converged"] and not plain.summary["down_weighted"]
 
 

@@ -5,12 +5,12 @@ from itertools import chain, repeat
 from types import SimpleNamespace
 
 import pytest
-from twins import METHODS, assert_same, contents, ert, heads, initial, interrupted_after, read_table, write_table
+from twins import HELD, METHODS, assert_same, contents, ert, heads, initial, interrupted_after, read_table, write_table
 
 import fe_swi
 from fe_swi.commands import recording
 
-pytestmark = pytest.mark.usefixtures("no_report")
+pytestmark = pytest.mark.usefixtures("no_report", "few_members")
 
 UNSURE = {"inversion.estimate": ["initial", "permeability"], "inversion.uncertainty": True, "inversion.rank": 5}
 
@@ -18,8 +18,8 @@ UNSURE = {"inversion.estimate": ["initial", "permeability"], "inversion.uncertai
 @pytest.mark.parametrize(
     ("method", "settings"),
     [
-        *((method, {}) for method in METHODS),
-        ("admm", {"inversion.penalty": "sigma", "inversion.max_iterations": 4}),
+        *((method, HELD if method == "joint" else {}) for method in METHODS),
+        ("admm", {"inversion.penalty": "sigma", "inversion.max_iterations": 4} | HELD),
         ("admm", UNSURE),
         ("image", {}),
     ],
@@ -37,17 +37,17 @@ def test_an_inversion_interrupted_at_every_iteration_ends_the_same(twin, tmp_pat
     assert not (resumed.folder / "checkpoint.npz").exists()
 
 
-@pytest.mark.parametrize("step", ["study.recording.write_samples", "commands.write_report"])
+@pytest.mark.parametrize("step", ["commands.recording.write_samples", "commands.write_report"])
 def test_an_interruption_while_the_result_is_written(twin, tmp_path, monkeypatch, step):
     def interrupt(*arguments):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(f"fe_swi.{step}", interrupt)
-        fe_swi.invert(twin.inverse, tmp_path, method="joint")
+        fe_swi.invert(twin.inverse, tmp_path, method="joint", settings=HELD)
     with pytest.raises(fe_swi.InputError, match="--resume"):
-        fe_swi.invert(twin.inverse, tmp_path, method="joint")
-    assert fe_swi.invert(twin.inverse, tmp_path, method="joint", resume=True).summary["converged"]
+        fe_swi.invert(twin.inverse, tmp_path, method="joint", settings=HELD)
+    assert fe_swi.invert(twin.inverse, tmp_path, method="joint", settings=HELD, resume=True).summary["converged"]
 
 
 @pytest.mark.parametrize("overwrite", [False, True])
@@ -97,11 +97,11 @@ def test_overwriting_keeps_the_earlier_result_until_the_end(twin, tmp_path, capl
     with pytest.raises(fe_swi.InputError, match="--overwrite"):
         fe_swi.invert(twin.inverse, tmp_path)
     with interrupted_after(1):
-        fe_swi.invert(twin.inverse, tmp_path, overwrite=True)
+        fe_swi.invert(twin.inverse, tmp_path, settings=HELD, overwrite=True)
     assert {file: content for file, content in contents(tmp_path).items() if file.name != "checkpoint.npz"} == before
     assert fe_swi.Result.load(tmp_path).summary["command"] == "simulate" and "the result from before" in caplog.text
     caplog.clear()
-    assert fe_swi.invert(twin.inverse, tmp_path, resume=True).summary["command"] == "invert"
+    assert fe_swi.invert(twin.inverse, tmp_path, settings=HELD, resume=True).summary["command"] == "invert"
     assert not (tmp_path / "heads.csv").exists() and "the result from before" not in caplog.text
 
 
@@ -111,5 +111,6 @@ def test_the_wall_time_counts_every_leg(twin, tmp_path, monkeypatch):
         late = chain([-1000], repeat(0))  # the leg begins 1000 s ago
         with monkeypatch.context() as patch, interrupted_after(1):
             patch.setattr(recording, "time", SimpleNamespace(perf_counter=lambda late=late: clock() + next(late)))
-            fe_swi.invert(twin.inverse, tmp_path, method="joint", resume=True)
-    assert 2000 < fe_swi.invert(twin.inverse, tmp_path, method="joint", resume=True).summary["seconds"] < 3000
+            fe_swi.invert(twin.inverse, tmp_path, method="joint", settings=HELD, resume=True)
+    result = fe_swi.invert(twin.inverse, tmp_path, method="joint", settings=HELD, resume=True)
+    assert 2000 < result.summary["seconds"] < 3000

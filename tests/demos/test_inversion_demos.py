@@ -22,6 +22,7 @@ from fe_swi.inversion import uncertainty
 pytestmark = pytest.mark.usefixtures("no_report")
 
 COARSE = ["mesh.cell_size=[4, 8, 2]", "electrical.method=mixed", "time.step=30 day", "inversion.max_iterations=4"]
+HELD = "inversion.estimate=initial"
 
 
 def end_error(folder, run):
@@ -32,9 +33,9 @@ def summary(folder):
     return fe_swi.Result.load(folder).summary
 
 
-@pytest.mark.parametrize("demo", [case1, case2])
-def test_admm_fits_the_papers_cases(demo, tmp_path, capsys):
-    demo.main(tmp_path, COARSE)
+@pytest.mark.parametrize(("demo", "settings"), [(case1, []), (case2, [HELD])], ids=["case1", "case2"])
+def test_admm_fits_the_papers_cases(demo, settings, tmp_path, capsys):
+    demo.main(tmp_path, [*COARSE, *settings])
     assert summary(tmp_path / "estimate")["chi2"]["ert"] < 1.5
     assert end_error(tmp_path, "estimate") < 0.5
     assert f"{end_error(tmp_path, 'estimate'):.3g}" in capsys.readouterr().out
@@ -90,7 +91,7 @@ def test_both_data_sets_beat_either_alone(tmp_path):
 
 def test_the_delta_is_estimated_on_tetrahedra(tmp_path):
     mesh = ["mesh.cell_size=[50, 50, 6]", "mesh.coast_size=30", "mesh.well_size=30"]
-    quick = ["electrical.refinement=0.4", "inversion.max_iterations=2", "inversion.estimate=initial"]
+    quick = ["electrical.refinement=0.4", "inversion.max_iterations=2", HELD]
     kidd2_inversion.main(tmp_path, [*mesh, *quick])
     assert end_error(tmp_path, "estimate") < 0.8
 

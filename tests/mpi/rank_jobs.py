@@ -1,4 +1,4 @@
-"""`mpiexec -n N python rank_jobs.py LINES.json` runs several commands in one start-up, and draws no report.
+"""`mpiexec -n N python rank_jobs.py LINES.json` runs several commands in one start-up, with few members and no report.
 
 With a second argument, the last rank alone meets bad input as it starts to record a run.
 """
@@ -10,6 +10,7 @@ from pathlib import Path
 import fe_swi.commands
 from fe_swi import cli
 from fe_swi.commands.recording import Recorder
+from fe_swi.inversion import uncertainty
 
 # isort: split
 from mpi4py import MPI
@@ -21,6 +22,7 @@ def fail(*arguments):
 
 if __name__ == "__main__":
     fe_swi.commands.write_report = lambda result, truth: None
+    uncertainty.MEMBERS = 3
     if sys.argv[2:] and MPI.COMM_WORLD.rank == MPI.COMM_WORLD.size - 1:
         Recorder.run = fail
     for line in json.loads(Path(sys.argv[1]).read_text()):

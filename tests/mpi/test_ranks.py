@@ -14,7 +14,7 @@ from twins import METHODS, assert_same, heads, initial, interrupted_after
 import fe_swi
 from fe_swi import cli
 
-pytestmark = [pytest.mark.mpi, pytest.mark.usefixtures("no_report")]
+pytestmark = [pytest.mark.mpi, pytest.mark.usefixtures("no_report", "few_members")]
 
 TESTS = Path(__file__).parents[1]
 MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
@@ -65,13 +65,13 @@ def compare(ranks, folder, lines_for, tolerance):
         (2, "patch or (balances and tetrahedron-multigrid) or (initial_salinity and 3-tetrahedra-dispersivity1)"),
         (
             3,
-            "a_solver or (patch and tetrahedron) or checkpointing or central or (heads_at and tetra) or the_rota",
+            "a_solver or (patch and tetrahedron) or checkpointing or central or (heads_at and tetra) or field_writer",
         ),
     ],
     ids=["two", "three"],
 )
 def test_solvers_and_sweeps(ranks, chosen):
-    files = TESTS / "fem", TESTS / "groundwater" / "test_sweeps.py", TESTS / "io" / "test_rota.py"
+    files = TESTS / "fem", TESTS / "groundwater" / "test_sweeps.py", TESTS / "results" / "test_field_writer.py"
     pytest_on_ranks = MPIEXEC, "-n", ranks, sys.executable, "-m", "mpi4py", "-m", "pytest"
     status, output = launch(*pytest_on_ranks, "-qx", "-p", "no:cacheprovider", *files, "-k", chosen)
     assert status == 0 and output.count(" passed") == ranks, output
@@ -81,13 +81,14 @@ def test_solvers_and_sweeps(ranks, chosen):
 def test_from_a_survey_to_a_forecast(twins, tmp_path, cells):
     twin = twins(cells)
     case = twin.case("with-heads", initial("guess"), twin.data, heads("observed/heads.csv"))
-    keys = 'estimate=["initial", "permeability", "inflow", "archie"]', "uncertainty=true", "rank=4", "max_iterations=2"
+    unknowns = 'estimate=["initial", "permeability", "inflow", "archie"]'
+    keys = unknowns, "uncertainty=true", "samples=3", "rank=4", "max_iterations=2"
 
     def lines(out):
         return [
             ["simulate", twin.forward, "-o", out / "truth", "--noise", 1],
             ["invert", case, "-o", out / "estimate", *(f"--set=inversion.{key}" for key in keys)],
-            ["forecast", out / "estimate", twin.folder / "flow.toml", "-o", out / "next", "--set=forecast.members=4"],
+            ["forecast", out / "estimate", twin.folder / "flow.toml", "-o", out / "next", "--set=forecast.members=3"],
         ]
 
     pairs = compare(2, tmp_path, lines, 1e-6)
@@ -101,9 +102,11 @@ def test_every_method(twin, tmp_path):
     def lines(out):
         short = "--set=inversion.max_iterations=1", "--set=inversion.robust=true"
         paper = "--set=inversion.penalty=sigma", "--set=inversion.prior=gradient"
+        held = "--set=inversion.estimate=initial"
         return [
-            *(["invert", twin.inverse, "-o", out / method, "--method", method, *short] for method in METHODS),
-            ["invert", twin.inverse, "-o", out / "paper", *paper, *short],
+            ["invert", twin.inverse, "-o", out / "auto", *short],
+            *(["invert", twin.inverse, "-o", out / method, "--method", method, held, *short] for method in METHODS[1:]),
+            ["invert", twin.inverse, "-o", out / "paper", *paper, held, *short],
             ["invert", twin.truth.folder / "ert-1.csv", "-o", out / "image", "--method", "ert", *short],
         ]
 

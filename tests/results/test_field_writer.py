@@ -11,7 +11,7 @@ COMM = MPI.COMM_WORLD
 
 
 @pytest.mark.parametrize("batch", [1, 20, 10**6])
-def test_the_rota_writes_each_field_whole_and_shares_the_work(tmp_path, monkeypatch, batch):
+def test_the_field_writer_writes_each_field_whole_and_shares_the_work(tmp_path, monkeypatch, batch):
     folder, written, save = COMM.bcast(tmp_path), [], field_writer.save
     monkeypatch.setattr(field_writer, "_BATCH", batch)
     monkeypatch.setattr(field_writer, "save", lambda file, values: written.append(save(file, values)))
@@ -25,7 +25,7 @@ def test_the_rota_writes_each_field_whole_and_shares_the_work(tmp_path, monkeypa
     assert all(np.array_equal(np.load(folder / f"{k}.npy"), field) for k, field in enumerate(fields))
 
 
-def test_the_rota_tells_every_rank_of_one_failure(tmp_path):
+def test_the_field_writer_tells_every_rank_of_one_failure(tmp_path):
     folder = COMM.bcast(tmp_path)
     writers = field_writer.FieldWriter(COMM, folder)
     with pytest.raises(InputError, match="No such file"):
