@@ -32,7 +32,7 @@ _HOMES = {
     "formats.ert.survey": ("Survey",),
     "geophysics.ert.model": ("Ground", "ResistivityModel"),
     "geophysics.petrophysics": ("Archie", "Petrophysics"),
-    "unknowns.options": ("Options",),
+    "inversion.options": ("Options",),
     "observations.data": ("Ert", "Heads", "Samples"),
     "inversion.coupled": ("CoupledModel",),
     "inversion.estimate": ("estimate",),

@@ -13,12 +13,11 @@ from mpi4py import MPI
 
 import fe_swi
 from fe_swi.errors import InputError
+from fe_swi.inversion.methods import METHODS
 from fe_swi.launch import guarded, printing, relaunch
 
 if TYPE_CHECKING:
     from fe_swi.results.result import Result
-
-_METHODS = ("admm", "joint", "coupled", "soft", "cross-gradient", "wells", "ert")
 
 
 def _say(text: str) -> None:
@@ -134,7 +133,10 @@ def _parser() -> argparse.ArgumentParser:
     simulate = command(_simulate, "run the models forward and predict the case's data", "case", out="FOLDER")
     simulate.add_argument("--noise", type=int, metavar="SEED", help="add noise of the case's errors to the tables")
     invert = command(_invert, "estimate the state from the case's data", "case", out="FOLDER")
-    invert.add_argument("--method", choices=_METHODS, default=_METHODS[0], help="default: %(default)s")
+    methods = "; ".join(f"{name} {summary}" for name, summary in METHODS.items())
+    invert.add_argument(
+        "--method", choices=METHODS, default=next(iter(METHODS)), help=methods + ". Default: %(default)s"
+    )
     invert.add_argument("--resume", action="store_true", help="go on from the checkpoint in the folder")
     command(_forecast, "run a case onward from the last state of a result", "result", "case", out="FOLDER")
     report = command(_report, "draw a result's figures and report again", "result")

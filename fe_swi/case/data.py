@@ -12,6 +12,7 @@ from fe_swi.formats.ert.readings import reciprocal_error_model
 from fe_swi.formats.units import DAY
 from fe_swi.formats.well_data import PointData, WaterChemistry, read_heads, read_samples
 from fe_swi.keys.parts import Context, keys
+from fe_swi.unknowns.whitened import UNKNOWNS
 
 _ERROR_KEYS = ("relative_error", "absolute_error", "voltage_error")
 _PROBLEMS_LISTED = 10
@@ -188,23 +189,9 @@ def _check_estimate(case: Case, context: Context) -> None:
         context.refuse(place, 'the list is empty. Name what to estimate, such as ["initial"].')
     if not context.sound(case, "time", "boundary", "well", "ert"):
         return
-    flowing = case.time is not None
-    needs = {
-        "permeability": ("[time]", flowing),
-        "layer_permeability": ("[time]", flowing),
-        "porosity": ("[time]", flowing),
-        "anisotropy": ("[time]", flowing),
-        "dispersivity": ("[time] and a layer that has one", flowing and any(any(x.dispersivity) for x in case.layers)),
-        "formation": ("[[ert]]", bool(case.ert)),
-        "inflow": ("[time] and an inflow or recharge", flowing and any(b.gives("flux") for b in case.boundaries)),
-        "pumping": ("[time] and a well that pumps", flowing and any(well.gives("pumping") for well in case.wells)),
-        "archie": (
-            "[[ert]] and a layer that follows Archie's law",
-            bool(case.ert) and not all(layer.gives("bulk_conductivity") for layer in case.layers),
-        ),
-    }
-    for name, (what, present) in needs.items():
-        if name in estimate and not present:
+    for name, unknown in UNKNOWNS.items():
+        what, present = unknown.needs(case) if name in estimate else ("", True)
+        if not present:
             context.refuse(place, f"'{name}' cannot be estimated in this case: that needs {what}.")
     if len(set(estimate)) < len(estimate):
         context.refuse(place, "a parameter is named twice. Name each once.")

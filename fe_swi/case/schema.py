@@ -10,6 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from fe_swi.case.fingerprint import fingerprint
+from fe_swi.case.inversion import Inversion
 from fe_swi.formats.ert.readings import Readings, reading_errors
 from fe_swi.formats.series import Series
 from fe_swi.formats.well_data import PointData, WaterChemistry
@@ -25,7 +26,6 @@ from fe_swi.keys.kinds import (
     Integer,
     Interval,
     Many,
-    ManyOr,
     Moment,
     Name,
     Nested,
@@ -63,8 +63,6 @@ _DENSITY = Number("kg/m^3", "[500, 2500]", 'A bare number is in kg/m^3. Give the
 _WATER = Number("S/m", "[1e-8, 100]", 'A bare number is in S/m. Give the unit, as in "500 uS/cm".')
 _GROUND = Number("S/m", "[1e-12, 1e8]", "It is a conductivity: one over the resistivity.")
 _SOLUTE = Number("kg/m^3", "[0, 500]", 'A bare number is in kg/m^3. Give the unit, as in "19400 mg/L".')
-_DEVIATION = Number("1", "(0, 100]")
-_WEIGHT = Number("1", "(0, 1e30]")
 _AXES = ("x, z", "x, y, z")
 
 
@@ -241,45 +239,6 @@ class Samples(Points):
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Heads(Points):
     error: float | None = key(_LENGTH, None)
-
-
-_PARAMETER = Choice(
-    "initial permeability layer_permeability inflow pumping archie formation porosity dispersivity anisotropy",
-    'is a parameter that cannot be estimated. "auto" may stand in place of the list',
-)
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Inversion(Part):
-    """Where a value is None, the inversion chooses it."""
-
-    estimate: tuple[str, ...] | str = key(ManyOr("auto", Many(_PARAMETER)), "auto")
-    uncertainty: bool = key(Flag(), False)
-    sensitivity: str = key(Choice("exact frozen"), "exact")
-    robust: bool = key(Flag(), False)
-    max_iterations: int | None = key(Integer(1, 100_000), None)
-    lengths: tuple[float, float] | None = key(Vector(_LENGTH, "along, across"), None)
-    deviation: float | None = key(_DEVIATION, None)
-    permeability_deviation: float = key(_DEVIATION, 0.7)
-    cell_permeability_deviation: float = key(_DEVIATION, 0.2)
-    inflow_deviation: float = key(_DEVIATION, 0.3)
-    pumping_deviation: float = key(_DEVIATION, 0.3)
-    archie_deviation: float = key(_DEVIATION, 0.2)
-    formation_deviation: float = key(_DEVIATION, 0.2)
-    clay_deviation: float = key(_DEVIATION, 2.0)
-    past_deviation: float = key(_DEVIATION, 0.35)
-    porosity_deviation: float = key(_DEVIATION, 0.2)
-    dispersivity_deviation: float = key(_DEVIATION, 0.7)
-    anisotropy_deviation: float = key(_DEVIATION, 0.7)
-    repeated_error: float | None = key(Number("1", "[0, 2]", 'For 5 per cent, write 0.05 or "5 %".'), None)
-    petrophysical_error: float = key(_DEVIATION, 0.3)
-    prior: str = key(Choice("matern gradient"), "matern")
-    penalty: str = key(Choice("hessian log sigma"), "hessian")
-    beta: float | None = key(_WEIGHT, None)
-    rho: float | None = key(_WEIGHT, None)
-    relaxation: float = key(Number("1", "(0, 2)"), 1.0)
-    samples: int = key(Integer(0, 10_000), 5)
-    rank: int | None = key(Integer(1, 100_000), None)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -23,9 +23,9 @@ from fe_swi.groundwater.boundaries import Boundary, Inflow, Recharge, Water, Wel
 from fe_swi.groundwater.model import Groundwater
 from fe_swi.groundwater.sweeps import MEMORY
 from fe_swi.inversion.coupled import CoupledModel
+from fe_swi.inversion.options import Options
 from fe_swi.mesh.domain import Domain
 from fe_swi.observations.data import DataSet, Ert, Heads, Points, Samples
-from fe_swi.unknowns.options import Options
 from fe_swi.unknowns.unknown import Guesses
 
 log = logging.getLogger("fe_swi")

@@ -12,12 +12,12 @@ from fe_swi.fem.operators import Array
 from fe_swi.fem.variation import Tracked, Variation, jacobian, stacked
 from fe_swi.groundwater import steady
 from fe_swi.inversion.coupled import CoupledModel, readings
+from fe_swi.inversion.options import Options
 from fe_swi.observations.data import Ert
 from fe_swi.unknowns.initial import BLUR
-from fe_swi.unknowns.options import Options
 from fe_swi.unknowns.priors import white_noise
 from fe_swi.unknowns.unknown import Setting
-from fe_swi.unknowns.whitened import Unknowns, impossible
+from fe_swi.unknowns.whitened import UNKNOWNS, Unknowns, impossible
 
 log = logging.getLogger("fe_swi")
 
@@ -79,8 +79,7 @@ def _tests(site: Site) -> Iterator[_Test]:
 
         yield "transport by permeability", by_permeability, 0.05 * noise[2], noise[3], False
     if model.data:
-        wanted: tuple[str, ...] = ("initial", "layer_permeability", "inflow", "pumping", "archie", "formation")
-        wanted += ("porosity", "dispersivity", "anisotropy")
+        wanted = [name for name in UNKNOWNS if name != "permeability"]  # that field has been tested above
         rock = site.rock if surveys else None
         options = Options(estimate=tuple(x for x in wanted if not impossible(groundwater, rock, [x])))
         unknowns = Unknowns(Setting(domain, groundwater, rock, options, salinity, BLUR))
@@ -89,4 +88,5 @@ def _tests(site: Site) -> Iterator[_Test]:
             parameters = unknowns.parameters(z)
             return stacked(model.values(parameters, model.run(parameters)))
 
+        noise = white_noise(domain, 0, max(len(noise), unknowns.rows))
         yield "data by all parameters", chain, 0.05 * noise[: unknowns.rows], noise[-unknowns.rows :], True

@@ -15,6 +15,7 @@ from fe_swi.inversion.coupled import DEPARTURES
 from fe_swi.inversion.repeats import Shifts
 from fe_swi.mesh.domain import Domain
 from fe_swi.results.result import Result
+from fe_swi.unknowns.whitened import UNKNOWNS, ground_of
 
 if TYPE_CHECKING:
     from fe_swi.inversion.estimate import Estimate
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 log = logging.getLogger("fe_swi")
 
 #: The logarithms of factors over the cells: those that the flow takes as controls, and all.
-_CONTROLS = ("permeability", "porosity", "dispersivity", "anisotropy")
+_CONTROLS = tuple(name for name in ground_of(UNKNOWNS.values()) if name not in DEPARTURES)
 _FIELDS = (*_CONTROLS, *DEPARTURES)
 #: Stands for a remote electrode's coordinates, since a result holds finite numbers only.
 _REMOTE = 1e300

@@ -7,16 +7,16 @@ import numpy as np
 from fe_swi.case.site import Site
 from fe_swi.fem.operators import Array
 from fe_swi.fem.variation import Tracked
-from fe_swi.inversion import methods
 from fe_swi.inversion.epochs import Epochs, stated_times
 from fe_swi.inversion.journal import Journal
+from fe_swi.inversion.methods import method_class
 from fe_swi.inversion.outcome import Outcome
 from fe_swi.inversion.problem import Problem, State
 from fe_swi.observations.data import Ert
 from fe_swi.unknowns.priors import SmoothPrior, default_lengths
 
 
-def image(site: Site, journal: Journal) -> Outcome:
+def image(site: Site, method: str, journal: Journal) -> Outcome:
     """Each survey is inverted about uniform ground that fits it, or about the layers' `bulk_conductivity`.
 
     One that is not fitted is predicted from the image that is nearest in time.
@@ -42,7 +42,7 @@ def image(site: Site, journal: Journal) -> Outcome:
         SmoothPrior(domain, lengths, options.prior),
         replace(options, estimate=(), deviation=options.deviation or spread),
     )
-    solution = methods.ert(problem, journal)
+    solution = method_class(method)(options).solve(problem, journal)
     nearest = [solution.log_conductivity[np.abs(epochs.times - time).argmin()] for time in times]
     predicted = [each.model.predict(s) for each, s in zip(site.surveys, nearest, strict=True)]
     conductivity = [np.exp(s) for s in epochs.by_survey(solution.log_conductivity)]

@@ -18,8 +18,9 @@ from fe_swi.fem.operators import Array
 from fe_swi.fem.parallel import total
 from fe_swi.fem.variation import Tracked
 from fe_swi.inversion.epochs import stated_times
-from fe_swi.inversion.estimate import METHODS, Estimate, estimate, require_data
+from fe_swi.inversion.estimate import Estimate, estimate, require_data
 from fe_swi.inversion.journal import Journal
+from fe_swi.inversion.methods import METHODS, method_class
 from fe_swi.inversion.outcome import Outcome
 from fe_swi.inversion.uncertainty import Uncertainty
 from fe_swi.inversion.verdict import outliers, verdict
@@ -40,7 +41,7 @@ def require_method(site: Site, method: str) -> None:
     kinds = [kind for kind, each in parts.items() if any(x and x.measured and not x.holdout for x in each)]
     baseline = any(x.salinity is not None and (imaging_only(site) or (x.measured and not x.holdout)) for x in case.ert)
     try:
-        if case.ert and imaging_only(site) and method in METHODS and method != "ert":
+        if case.ert and imaging_only(site) and method in METHODS and not method_class(method).imaging:
             raise InputError(
                 f"method: {method} needs a mesh, layers with porosity and cementation, the conductivities in [fluid], "
                 "and a first guess in [initial]. For a resistivity image from the survey alone, use --method ert"
@@ -63,7 +64,7 @@ def invert(site: Site, claim: OutputFolder, method: str, resume: bool, run: Sess
     require_same_rock(site, journal, claim.folder)
     recorder, findings = Recorder(site, claim, "invert"), []
     if site.case.ert and imaging_only(site):
-        found: Outcome = image(site, journal)
+        found: Outcome = image(site, method, journal)
         times = _of_fitted(site, stated_times(site.surveys))
         for when, field in sorted(dict(zip(times, found.conductivity, strict=True)).items()):
             recorder.writer.state(when, {"conductivity": field})
@@ -116,9 +117,9 @@ def _record_coverage(recorder: Recorder, conductivity: list[Array], times: list[
 
 
 def _record_state(recorder: Recorder, found: Estimate, guess: Array, method: str, times: list[float]) -> None:
-    model = recorder.site.model
+    model, imaging = recorder.site.model, method_class(method).imaging
     replaced = {when: {"salinity": field} for when, field in zip(times, found.salinity, strict=False)}
-    if method == "ert":
+    if imaging:
         for when, field in zip(times, found.conductivity, strict=True):
             replaced[when]["conductivity"] = field
         _warn_beyond_salinity(recorder.site, found)
@@ -126,7 +127,7 @@ def _record_state(recorder: Recorder, found: Estimate, guess: Array, method: str
     recorder.writer.snapshot("first_guess", guess, model.run({"initial": Tracked(guess)}).final.value)
     if found.conductivity:
         recorder.writer.snapshot("ert_conductivity", end=found.conductivity[int(np.argmax(times))])
-    if found.conductivity and method != "ert":
+    if found.conductivity and not imaging:
         pairs = zip(_of_fitted(recorder.site, model.surveys), found.conductivity, strict=True)
         deviations = [survey.deviations(survey.model.predict(np.log(field))) for survey, field in pairs]
         recorder.summary["chi2_ert_field"] = np.mean(np.concatenate(deviations) ** 2)

@@ -16,9 +16,9 @@ from fe_swi.groundwater.model import Groundwater
 from fe_swi.groundwater.sweeps import Trajectory
 from fe_swi.inversion.coupled import CoupledModel
 from fe_swi.inversion.estimate import estimate
+from fe_swi.inversion.options import Options
 from fe_swi.mesh.layered import Stratum, layered_mesh
 from fe_swi.observations.data import Ert, Samples
-from fe_swi.unknowns.options import Options
 
 log = logging.getLogger("fe_swi")
 

@@ -1,1 +1,1 @@
-"""Priors, Gauss-Newton and the couplings, on abstract models. No physics."""
+"""The coupled model, the methods that fit it to data, and the uncertainty of an estimate."""

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal
 
 import numpy as np
 from dolfinx import fem
@@ -13,31 +15,23 @@ from fe_swi.fem.variation import Tracked
 from fe_swi.geophysics.petrophysics import Petrophysics, salinity_of
 from fe_swi.groundwater.aquifer import Field, cell_values
 from fe_swi.groundwater.model import Groundwater
-from fe_swi.inversion import methods
-from fe_swi.inversion.admm import admm
 from fe_swi.inversion.coupled import CoupledModel, Parameters, Prediction
-from fe_swi.inversion.fitting import ADAPTIVE, Fitting, for_method
+from fe_swi.inversion.fields import Fields, Iteration, functions
+from fe_swi.inversion.fitting import Fitting
 from fe_swi.inversion.journal import Journal
+from fe_swi.inversion.methods import METHODS, method_class
+from fe_swi.inversion.methods.method import Method
+from fe_swi.inversion.options import Options
 from fe_swi.inversion.outcome import Outcome
-from fe_swi.inversion.problem import Problem, Solution
+from fe_swi.inversion.problem import Solution, State
 from fe_swi.inversion.release import reopen
 from fe_swi.inversion.repeats import Shifts
 from fe_swi.inversion.uncertainty import Assessment, Uncertainty
 from fe_swi.observations.data import Ert
 from fe_swi.threads import one_thread
 from fe_swi.unknowns.initial import BLUR
-from fe_swi.unknowns.options import Options
+from fe_swi.unknowns.unknown import Lines
 from fe_swi.unknowns.whitened import impossible
-
-METHODS: dict[str, Callable[[Problem, Journal], Solution]] = {
-    "admm": admm,
-    "joint": methods.joint,
-    "coupled": methods.coupled,
-    "soft": methods.soft,
-    "cross-gradient": methods.cross_gradient,
-    "wells": methods.wells,
-    "ert": methods.ert,
-}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,10 +40,14 @@ class Estimate(Outcome):
 
     initial: fem.Function
     final: fem.Function
+    #: Every field as a Function: the salinity at the surveys, the ground, the blocks and the multiplier.
+    fields: Fields
     #: Logarithms of factors on what else was estimated: "permeability" by cell, "inflow" by boundary, and so on.
     parameters: dict[str, Array]
     #: Each single number among those, with its prior and its posterior deviation.
     numbers: dict[str, tuple[Array, Array, Array]]
+    #: The same numbers as the summary shows them.
+    lines: dict[str, Lines]
     #: At each fitted survey, for the methods that report ERT's own salinity in place of the groundwater model's.
     salinity: list[Array]
     uncertainty: Uncertainty | None
@@ -59,6 +57,10 @@ class Estimate(Outcome):
     allowances: dict[str, tuple[str, float]]
     #: The errors that readings repeat, which `predicted` includes.
     shifts: Shifts | None
+
+
+def _wanted(options: Options, kind: type[Method]) -> tuple[str, ...] | Literal["auto"]:
+    return ("initial",) if options.estimate == "auto" and not kind.adaptive else options.estimate
 
 
 def require_data(
@@ -72,18 +74,19 @@ def require_data(
     """Refuse a method, or a parameter, that these kinds of fitted data and this model cannot serve."""
     if method not in METHODS:
         raise InputError(f"method: {method!r} is not one of {', '.join(METHODS)}")
-    problems, wanted = [], for_method(options, method).estimate
-    if method != "wells" and "ert" not in kinds:
+    problems, kind = [], method_class(method)
+    wanted = _wanted(options, kind)
+    if kind.needs_ert and "ert" not in kinds:
         problems.append(f"method: {method} needs an ERT survey to fit; add [[ert]], or use the method wells")
-    if method in ("wells", "coupled") and not {"samples", "heads"} & set(kinds):
+    if kind.needs_wells and not {"samples", "heads"} & set(kinds):
         problems.append(f"method: {method} needs well data to fit; add [samples] or [heads], or use another method")
-    if method in ("ert", "coupled") and options.uncertainty:
+    if options.uncertainty and not kind.has_posterior:
         problems.append(f"inversion.uncertainty: {method} fits no one groundwater state to its data; use admm or joint")
-    if baseline and method not in (*ADAPTIVE, "wells"):
+    if baseline and not kind.takes_baseline:
         problems.append(f"method: {method} cannot use a survey of a stated salinity as a reference; use admm or joint")
-    if method == "ert" and wanted != ("initial",):
-        problems.append("inversion.estimate: the method ert estimates only the conductivity; use admm or joint")
-    elif method != "ert" and wanted != "auto":
+    if kind.imaging and wanted != ("initial",):
+        problems.append(f"inversion.estimate: the method {method} estimates only the conductivity; use admm or joint")
+    elif not kind.imaging and wanted != "auto":
         problems += impossible(groundwater, rock if "ert" in kinds else None, wanted)
     if problems:
         raise InputError(*problems)
@@ -98,10 +101,12 @@ def estimate(
     journal: Journal | None = None,
     *,
     past: Callable[[float], Field] | None = None,
+    callback: Callable[[Iteration], object] | None = None,
 ) -> Estimate:
     """Estimate the initial salinity, and whatever else `options` names, from the model's data.
 
     If an earlier run made the first guess, `past` makes it again with a factor on that run's permeability.
+    `callback` receives each iteration's fields as Functions, on every rank.
     """
     options, journal, domain, grid = options or Options(), journal or Journal(), model.domain, model.domain.grid
     fitted = [each for each in model.data if each.fitted]
@@ -110,29 +115,31 @@ def estimate(
         if each.values is not None or each.holdout or not fitted:
             each.measured()
     require_data(model.groundwater, model.rock, {each.kind for each in fitted}, method, options, baseline)
-    options = replace(options, estimate=()) if method == "ert" else for_method(options, method)
+    kind, journal.callback = method_class(method), callback
+    options = replace(options, estimate=() if kind.imaging else _wanted(options, kind))
     guess = cell_values(domain, grid, first_guess, "first guess")
     guesses = (lambda factor: cell_values(domain, grid, past(factor), "past")) if past and model.groundwater else None
     fitting = Fitting(model, guess, options, journal.constant("blur", BLUR), guesses)
-    solution, unknowns, epochs = METHODS[method](fitting.problem, journal), fitting.unknowns, fitting.epochs
+    solution, unknowns, epochs = kind(options).solve(fitting.problem, journal), fitting.unknowns, fitting.epochs
 
     parameters = unknowns.parameters(Tracked(solution.z[: unknowns.rows]))
     conductivity, salinity = [np.exp(field) for field in solution.log_conductivity], solution.salinity
-    if method == "ert":
+    if kind.imaging:
         salinity = [salinity_of(model.law(parameters), field) for field in conductivity]
     prediction = model.overlay(model.run(parameters), dict(zip(epochs.times, salinity, strict=False)))
-    own = dict(zip(epochs.times, conductivity, strict=True)) if method == "ert" else {}
+    own = dict(zip(epochs.times, conductivity, strict=True)) if kind.imaging else {}
     predicted = _predicted(model, parameters, prediction, own)
     shifts = fitting.shifts([x for each, x in zip(model.data, predicted, strict=True) if each in fitting.model.surveys])
 
-    allowances = fitting.allowances()
-    assessment = Assessment(fitting, reopen(fitting.problem, solution), method in ADAPTIVE)
+    fields, allowances = _fields(model, fitting, solution, parameters, prediction), fitting.allowances()
+    assessment = Assessment(fitting, reopen(fitting.problem, solution), kind.adaptive)
     uncertainty = assessment.uncertainty() if options.uncertainty else None
     findings = unknowns.findings(assessment.z, fitting.view(assessment.covariances))
     numbers = {name: x for name, x in unknowns.numbers(assessment.z).items() if not unknowns.held(name)}
     return Estimate(
         initial=grid.function(parameters.pop("initial").value, "salinity"),
         final=grid.function(prediction.final.value, "salinity"),
+        fields=fields,
         predicted=model.as_read(predicted, shifts),
         data=model.data,
         reason=solution.reason,
@@ -146,10 +153,24 @@ def estimate(
         salinity=epochs.by_survey(salinity),
         uncertainty=uncertainty,
         numbers={name: (x.value, *assessment.deviations(x)) for name, x in numbers.items()},
+        lines=unknowns.summary(Tracked(assessment.z.value)),
         findings=findings + fitting.error_findings(),
         allowances=allowances,
         shifts=shifts,
     )
+
+
+def _fields(
+    model: CoupledModel, fitting: Fitting, solution: Solution, parameters: Parameters, prediction: Prediction
+) -> Fields:
+    """The reported state as Functions, with the method's own blocks."""
+    grid, cells = model.domain.grid, {name: parameters[name].value for name in ("initial", *fitting.unknowns.ground)}
+    salinity = fitting.epochs.by_time(
+        [x for x, each in zip(prediction.salinity, model.surveys, strict=True) if each.fitted]
+    )
+    state = State([], salinity, partial(model.log_conductivity, parameters), cells | {"final": prediction.final.value})
+    s = solution.ert_block or functions(grid, solution.log_conductivity, "ert_log_conductivity")
+    return replace(state.fields(grid), ert_log_conductivity=s, multiplier=solution.multiplier)
 
 
 def _predicted(

@@ -1,7 +1,6 @@
 """A coupled model and its unknowns, as the abstract problem that the methods solve."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,21 +9,14 @@ from fe_swi.fem.operators import Array
 from fe_swi.fem.variation import Tracked
 from fe_swi.inversion.coupled import CoupledModel
 from fe_swi.inversion.epochs import Epochs
+from fe_swi.inversion.options import Options
 from fe_swi.inversion.outcome import misfit_of
 from fe_swi.inversion.problem import Problem, State
 from fe_swi.inversion.repeats import Shifts
 from fe_swi.observations.data import NAMES, Samples
 from fe_swi.unknowns.findings import View
-from fe_swi.unknowns.options import Options
 from fe_swi.unknowns.unknown import Guesses, Setting
 from fe_swi.unknowns.whitened import Unknowns
-
-#: The methods that can set their priors from the data. For the others, "auto" is the initial salinity alone.
-ADAPTIVE = ("admm", "joint")
-
-
-def for_method(options: Options, method: str) -> Options:
-    return replace(options, estimate=("initial",)) if options.estimate == "auto" and method not in ADAPTIVE else options
 
 
 class Fitting:
@@ -102,4 +94,6 @@ class Fitting:
             misfit.term(x, model.domain.mesh.comm, inflation.get(misfit.kind, 1.0))
             for misfit, x in zip(self._misfits, prediction.points, strict=True)
         ]
-        return State(terms, self.epochs.by_time(prediction.salinity), partial(model.log_conductivity, parameters))
+        cells = {name: parameters[name].value for name in ("initial", *self.unknowns.ground)}
+        salinity, rock = self.epochs.by_time(prediction.salinity), partial(model.log_conductivity, parameters)
+        return State(terms, salinity, rock, cells | {"final": prediction.final.value})

@@ -13,15 +13,15 @@ from fe_swi.inversion.objective import Point
 from fe_swi.inversion.subspace import Curvature, Directions, Subspace
 
 #: While β is above its goal, each step aims to leave this share of the misfit.
-_AIM = 0.05
+_TARGET_SHARE = 0.05
 #: The most that a step divides β by; the first step starts from the greatest eigenvalue of JᵀJ.
-_FIRST_FALL, _FALL = 1000, 30
+_FIRST_COOLING, _COOLING = 1000, 30
 #: The inner iteration ends when its last three directions have brought less than this share of the step's gain.
-_ENOUGH = 0.08
+_INNER_TOLERANCE = 0.08
 #: The same for a guided search, whose iterations cost more beside their sweeps.
-_GUIDED = 0.04
+_GUIDED_TOLERANCE = 0.04
 #: The greatest rank of the curvature that is remembered.
-_REMEMBERED = 150
+_MEMORY_RANK = 150
 
 
 class Guidance(NamedTuple):
@@ -37,7 +37,7 @@ class Guidance(NamedTuple):
 
 @dataclass
 class GaussNewton:
-    """The state that one step leaves for the next."""
+    """A Gauss-Newton solver. Its fields are the state that one step leaves for the next."""
 
     #: The weight of the prior; infinite until the first step has chosen it.
     beta: float = math.inf
@@ -76,7 +76,7 @@ class GaussNewton:
         space = self.space = self._search(point, goal, guidance)
         if self.remember:
             earlier = Curvature.recalled(self.memory, point.z, point.comm)
-            self.memory = space.curvature(earlier, goal, _REMEMBERED).factor.reshape(-1, *point.z.shape)
+            self.memory = space.curvature(earlier, goal, _MEMORY_RANK).factor.reshape(-1, *point.z.shape)
         beta, weights = self.beta, point.weights
         cost = point.cost(beta, weights)
 
@@ -89,19 +89,19 @@ class GaussNewton:
         longest = float(np.linalg.norm(space.coefficients(beta, self.radius)[0]))
         for _ in range(6):
             coefficients = space.coefficients(beta, self.radius)[0]
-            length, hoped = float(np.linalg.norm(coefficients)), expected(coefficients)
-            if not hoped > 1e-12 * cost:
+            length, predicted = float(np.linalg.norm(coefficients)), expected(coefficients)
+            if not predicted > 1e-12 * cost:
                 break
             try:
                 trial = evaluate(point.z + space.step(coefficients).reshape(point.z.shape))
                 gain = start - merit(trial)
             except SolverError:  # the step went beyond what the models can solve, so it was too long
                 gain = -math.inf
-            if gain > 0.7 * hoped:
+            if gain > 0.7 * predicted:
                 self.radius = max(self.radius, 2 * length)
-            elif not gain > 0.3 * hoped:
+            elif not gain > 0.3 * predicted:
                 self.radius = length * (0.6 if gain > 0 else 0.4)
-            if gain > 0.05 * hoped:
+            if gain > 0.05 * predicted:
                 self.progress = max(gain, expected(space.coefficients(beta)[0]) / 4)
                 return trial
         self.radius = longest / 2 or math.inf  # the direction was at fault, so the next one need not be minute
@@ -122,7 +122,7 @@ class GaussNewton:
 
         residual = point.weights * point.residual.value
         space = Subspace(point.jacobian, residual, point.z.ravel(), point.comm, self.directions, *(guidance or ())[:2])
-        highest, fall = self.beta, _FIRST_FALL if math.isinf(self.beta) else _FALL
+        highest, cooling = self.beta, _FIRST_COOLING if math.isinf(self.beta) else _COOLING
         self.beta = goal if math.isinf(highest) else highest
         least = self.negligible * math.sqrt(2 * space.misfit)
         coefficients, damping = space.coefficients(self.beta, self.radius)
@@ -131,11 +131,11 @@ class GaussNewton:
             self.sweeps += 1
             if math.isinf(highest):
                 highest = space.eigenvalues.max()
-            self.beta = self._cooled(space, max(goal, highest / fall), max(goal, highest))
+            self.beta = self._cooled(space, max(goal, highest / cooling), max(goal, highest))
             coefficients, damping = space.coefficients(self.beta, self.radius)
             gains = space.gains(self.beta, damping)
-            enough = max((_GUIDED if guidance else _ENOUGH) * gains.sum(), least)
-            done = space.size == space.room or (space.size > 3 and gains[-3:].sum() < enough)
+            enough = max((_GUIDED_TOLERANCE if guidance else _INNER_TOLERANCE) * gains.sum(), least)
+            done = space.size == space.capacity or (space.size > 3 and gains[-3:].sum() < enough)
             if self.remember or not done:
                 gradient = space.gradient(coefficients, self.beta, damping)
             if done:
@@ -145,6 +145,6 @@ class GaussNewton:
     def _cooled(self, space: Subspace, lowest: float, highest: float) -> float:
         """The greatest β in this range with which the step reaches its aim."""
         for beta in np.geomspace(highest, lowest, 25):
-            if space.predict(space.coefficients(beta)[0])[0] <= max(_AIM * space.misfit, self.floor):
+            if space.predict(space.coefficients(beta)[0])[0] <= max(_TARGET_SHARE * space.misfit, self.floor):
                 return float(beta)
         return lowest

@@ -16,7 +16,7 @@ _ROUNDS = 5
 
 @dataclass(frozen=True)
 class Posterior:
-    """Directions that the low rank leaves out keep the prior's variance, so deviations err on the wide side."""
+    """A Gaussian about z. Directions beyond the low rank keep the prior's variance, so it errs on the wide side."""
 
     z: Array
     beta: float

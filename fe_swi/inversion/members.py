@@ -26,11 +26,11 @@ from fe_swi.inversion.objective import Point
 from fe_swi.inversion.subspace import Subspace
 
 #: How many directions are added to those that the inversion itself measured, and how many of them come from one draw.
-RANK, _FROM_ONE = 60, 10
+RANK, _PER_DRAW = 60, 10
 #: The most Gauss-Newton steps for one member, and the most directions in each.
 _STEPS, _DIRECTIONS = 4, 6
-#: A member that is left with so many times the misfit that is wanted tries again, with its draw from the prior shrunk.
-_LOST, _SHRINK, _TRIES = 2.0, 0.6, 5
+#: A member that is left with so many times the target misfit tries again, with its draw from the prior shrunk.
+_REJECTED, _SHRINK, _TRIES = 2.0, 0.6, 5
 
 
 class Draw(NamedTuple):
@@ -40,7 +40,7 @@ class Draw(NamedTuple):
 
 
 class Members:
-    """About the point `best`. `draw` gives the same draw for the same number."""
+    """The posterior's members about the point `best`. `draw` gives the same draw for the same number."""
 
     def __init__(
         self, posterior: Posterior, best: Point, draw: Callable[[int], Draw], rank: int, guidance: Guidance | None
@@ -55,17 +55,17 @@ class Members:
         for row in known:
             space.extend(row)
         for k in range(rank):  # conjugate gradients, on the linear problems of a few draws
-            if k % _FROM_ONE == 0:
-                prior, errors = draw(k // _FROM_ONE)
-                left = best.jacobian(prior) - errors
-            step = space.least(left, self._beta)
-            gradient = best.jacobian.transpose(left + space.image(step)) + self._beta * space.step(step)
+            if k % _PER_DRAW == 0:
+                prior, errors = draw(k // _PER_DRAW)
+                residual = best.jacobian(prior) - errors
+            step = space.least(residual, self._beta)
+            gradient = best.jacobian.transpose(residual + space.image(step)) + self._beta * space.step(step)
             space.extend(posterior.response(gradient))
         #: How many directions the members are fitted in.
         self.rank = space.first + space.size
         # A linear model's member misses the data by the number of directions that they decide, give or take the noise.
         decided = np.sum(space.eigenvalues / (space.eigenvalues + self._beta))
-        self._enough = space.misfit + 2 * decided + 3 * math.sqrt(2 * max(space.misfit, decided))
+        self._target_misfit = space.misfit + 2 * decided + 3 * math.sqrt(2 * max(space.misfit, decided))
 
     def linear(self, k: int) -> Array:
         """The departure δ of member k, if the model were linear."""
@@ -90,10 +90,10 @@ class Members:
                 point = at((self._linear(draw) - draw.prior).reshape(shape))
                 for steps in count():
                     misfit = total(best.comm, np.square(point.residual.value + target).sum())
-                    if misfit <= self._enough or steps == _STEPS:
+                    if misfit <= self._target_misfit or steps == _STEPS:
                         break
                     point = solver.step(at, point, self._beta, guidance=guidance)
-                if misfit <= _LOST * self._enough:
+                if misfit <= _REJECTED * self._target_misfit:
                     return evaluate(origin + point.z)
             draw = Draw(_SHRINK * draw.prior, draw.errors)
         return evaluate(best.z)

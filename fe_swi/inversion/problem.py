@@ -6,20 +6,25 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from dolfinx.fem import Function
 
 from fe_swi.fem.grid import Grid
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import total
 from fe_swi.fem.rowwise import part
-from fe_swi.fem.variation import FIXED, Linearisation, Tracked, Variation, stacked
+from fe_swi.fem.variation import FIXED, Linearisation, Tracked, Variation, rows, stacked
+from fe_swi.inversion.fields import Fields, functions
 from fe_swi.inversion.gauss_newton import GaussNewton
 from fe_swi.inversion.misfit import Misfit, Term, chi2, counts, on_first_rank
 from fe_swi.inversion.objective import Objective, Point
 from fe_swi.inversion.repeats import Repeats
 from fe_swi.inversion.schedule import Schedule
 from fe_swi.unknowns.leeway import Cause, Leeway
-from fe_swi.unknowns.options import Options
+from fe_swi.unknowns.options import SharedOptions
 from fe_swi.unknowns.priors import SmoothPrior
+
+#: The prior deviation of log conductivity, or of salinity's logit, where ERT estimates it freely.
+FREE_DEVIATION = 1.0
 
 
 @dataclass(frozen=True)
@@ -32,14 +37,29 @@ class State:
     salinity: list[Tracked]
     #: From a salinity to log conductivity.
     rock: Callable[[Tracked], Tracked]
+    #: The "initial" and the "final" salinity, and the fields of the ground, over the owned cells.
+    cells: Mapping[str, Array] = field(default_factory=dict)
 
     @property
     def log_conductivity(self) -> list[Tracked]:
         return [self.rock(salinity) for salinity in self.salinity]
 
+    def fields(self, grid: Grid) -> Fields:
+        """This state as Functions."""
+        found = {name: grid.function(values, name) for name, values in self.cells.items()}
+        return Fields(
+            initial=found.pop("initial"),
+            final=found.pop("final"),
+            salinity=functions(grid, self.salinity, "salinity"),
+            ground=found,
+            log_conductivity=functions(grid, self.log_conductivity, "log_conductivity"),
+        )
+
 
 @dataclass(frozen=True)
 class Survey:
+    """The readings of one time."""
+
     #: From log conductivity to readings.
     model: Callable[[Tracked], Tracked]
     misfit: Misfit
@@ -54,7 +74,7 @@ class Problem:
     surveys: list[Survey]
     #: For fields that ERT estimates on its own.
     prior: SmoothPrior
-    options: Options
+    options: SharedOptions
     #: What may be released, by name, and how far it has been. `groundwater` applies the leeway's scales.
     causes: Mapping[str, Cause] = field(default_factory=dict)
     leeway: Leeway = field(default_factory=Leeway)
@@ -95,6 +115,18 @@ class Problem:
     def zeros(self, fields: int) -> Array:
         return np.zeros((fields, self.grid.cells))
 
+    def smooth(self, w: Tracked, deviation: float) -> list[Tracked]:
+        """The smooth fields of this prior deviation that the rows of the whitened `w` stand for."""
+        return [rows(w, i).through(self.prior.root).times(deviation) for i in range(len(w.value))]
+
+    def perturbed(self, about: list[Tracked], w: Tracked, deviation: float) -> list[Tracked]:
+        """Each field in `about`, plus a smooth one."""
+        return [change.plus(each) for change, each in zip(self.smooth(w, deviation), about, strict=True)]
+
+    @property
+    def reading_count(self) -> int:
+        return sum(len(survey.misfit.observed) for survey in self.surveys)
+
     def readings(self, log_conductivity: list[Tracked]) -> Tracked:
         """Of all surveys, one after the other."""
         return stacked([survey.model(field) for survey, field in zip(self.surveys, log_conductivity, strict=True)])
@@ -113,7 +145,17 @@ class Problem:
     def ert_terms(self, log_conductivity: list[Tracked]) -> list[Term]:
         return self.reading_terms(self.readings(log_conductivity))
 
+    def objective(self, z: Tracked) -> list[Term]:
+        """Both misfits, with the conductivity that the salinity gives."""
+        state = self.groundwater(z)
+        return state.terms + self.ert_terms(state.log_conductivity)
+
+    def fields_at(self, z: Array) -> Fields:
+        """The state of z as Functions. This runs the groundwater model."""
+        return self.groundwater(Tracked(z)).fields(self.grid)
+
     def judge(self, z: Array) -> "Judged":
+        """Run both models at z."""
         source = Tracked(z, Variation())
         return Judged(self, source, self.groundwater(source))
 
@@ -183,3 +225,6 @@ class Solution:
     log_conductivity: list[Array] = field(default_factory=list)
     #: For each survey, where that field, and not the groundwater model, gives the salinity.
     salinity: list[Array] = field(default_factory=list)
+    #: ADMM's geophysical block and its multiplier, after its last iteration.
+    ert_block: Sequence[Function] = ()
+    multiplier: Sequence[Function] = ()

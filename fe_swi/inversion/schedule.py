@@ -13,14 +13,16 @@ from fe_swi.inversion.misfit import Term, excess
 #: The cost has settled when an iteration changes it by less than this share of its scatter from noise, √(2 cost).
 _SETTLED = 0.3
 #: A quarter of the weight on the prior must lower the worst χ² by this share to be worth going on.
-_WORTHWHILE = 0.04
+_LEAST_GAIN = 0.04
 _LEAST_BETA = 1e-4
 #: A fit is given up if its χ² is so many times too large, and so many iterations have left this share of the cost.
-_HOPELESS, _PATIENCE, _STALLED = 10.0, 3, 0.9
+_FAR_OFF, _PATIENCE, _STALLED = 10.0, 3, 0.9
 
 
 @dataclass
 class Schedule:
+    """The target value of β, the best z so far, and the reason for stopping once there is one."""
+
     goal: float = 1.0
     #: Whether the user fixed β.
     fixed: bool = False
@@ -66,7 +68,7 @@ class Schedule:
         worst = self.keep(z, terms)
         self.costs = [*self.costs, cost] if beta <= self.goal * (1 + 1e-9) else []
         stalled = len(self.costs) > _PATIENCE and cost > _STALLED * self.costs[-1 - _PATIENCE]
-        if stalled and worst > _HOPELESS and not adaptive:
+        if stalled and worst > _FAR_OFF and not adaptive:
             self.reason = f"{_PATIENCE} iterations hardly improved a fit that is far from the data's errors"
         elif self.settled(beta, change, cost):
             if worst <= 1:
@@ -75,7 +77,7 @@ class Schedule:
                 self.reason = "the estimate has settled, and the data ask for no more freedom in the ground"
             elif self.fixed:
                 self.reason = "the estimate has settled at the given beta"
-            elif worst > (1 - _WORTHWHILE) * self.plateau or self.goal <= _LEAST_BETA:
+            elif worst > (1 - _LEAST_GAIN) * self.plateau or self.goal <= _LEAST_BETA:
                 self.reason = "a weaker prior no longer improves the fit"
             else:
                 self.goal, self.plateau, self.costs = self.goal / 4, worst, []

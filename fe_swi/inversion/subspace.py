@@ -57,7 +57,10 @@ class Directions(NamedTuple):
 
 
 class Subspace:
-    """The unknowns of the `given` directions move along those alone, and those that are `held` do not move."""
+    """The search directions of one Gauss-Newton step, with J times each.
+
+    The unknowns of the `given` directions move along those alone, and those that are `held` do not move.
+    """
 
     def __init__(
         self,
@@ -65,7 +68,7 @@ class Subspace:
         residual: Array,
         z: Array,
         comm: MPI.Comm,
-        room: int,
+        capacity: int,
         given: tuple[Directions, ...] = (),
         held: Array | None = None,
     ) -> None:
@@ -74,9 +77,9 @@ class Subspace:
         for each in given:
             self._free[each.where] = False
         #: How many directions were given, how many have been added, and how many may be.
-        self.first, self.size, self.room = sum(len(each.basis) for each in given), 0, room
-        self._basis = np.empty((room, len(z)))
-        self._images = np.vstack([*(each.images for each in given), np.zeros((room, len(residual)))])
+        self.first, self.size, self.capacity = sum(len(each.basis) for each in given), 0, capacity
+        self._basis = np.empty((capacity, len(z)))
+        self._images = np.vstack([*(each.images for each in given), np.zeros((capacity, len(residual)))])
         known = self._images[: self.first]
         self._hessian = total(comm, known @ known.T)
         self._slopes = total(comm, known @ residual)
@@ -84,7 +87,7 @@ class Subspace:
         self.misfit, self._prior = total(comm, np.array([residual @ residual, z @ z]))
         #: Combinations of the directions, each with JᵀJ times it; and the sum of those that `gradient` asked for.
         self._probes: list[tuple[Array, Array]] = []
-        self._reached, self._curved = np.zeros(self.first + room), np.zeros(len(z))
+        self._reached, self._hessian_step = np.zeros(self.first + capacity), np.zeros(len(z))
         self._project()
 
     @cached_property
@@ -105,7 +108,7 @@ class Subspace:
         for _ in range(2):
             direction = direction - total(self._comm, basis @ direction) @ basis
         new, count = np.sqrt(total(self._comm, direction @ direction)), self.first + self.size
-        if self.size == self.room or not new > 1e-9 * length:
+        if self.size == self.capacity or not new > 1e-9 * length:
             return False
         unit = self._basis[self.size] = direction / new
         image = self._images[count] = self._jacobian.apply(unit)
@@ -135,8 +138,8 @@ class Subspace:
 
     def least(self, residual: Array, beta: float) -> Array:
         """The coefficients of the step δ that minimises |residual + J δ|² + β|δ|², for another residual."""
-        pull = total(self._comm, self._images[: len(self.eigenvalues)] @ residual)
-        return -(pull @ self._rotation) / (self.eigenvalues + beta)
+        rhs = total(self._comm, self._images[: len(self.eigenvalues)] @ residual)
+        return -(rhs @ self._rotation) / (self.eigenvalues + beta)
 
     def preconditioned(self, x: Array, beta: float) -> Array:
         """(JᵀJ + β)⁻¹ x within the subspace. Beyond it, the curvature is taken as the median one."""
@@ -152,9 +155,9 @@ class Subspace:
 
     def coefficients(self, beta: float, radius: float = np.inf) -> tuple[Array, float]:
         """The best step no longer than `radius`, and the damping that holds it there."""
-        pull, damping = -(self._slope + beta * self._offset), 0.0
+        rhs, damping = -(self._slope + beta * self._offset), 0.0
         for _ in range(30):  # Newton's method on 1/|step|, which approaches from below
-            step = pull / (self.eigenvalues + beta + damping)
+            step = rhs / (self.eigenvalues + beta + damping)
             length = np.linalg.norm(step)
             if length <= 1.01 * radius:
                 break
@@ -164,8 +167,8 @@ class Subspace:
     def gains(self, beta: float, damping: float) -> Array:
         """By how much each added direction, in the order of their finding, lowered the damped model's cost."""
         hessian = (self._rotation * (self.eigenvalues + beta + damping)) @ self._rotation.T
-        pull = self._slopes + beta * self._offsets
-        return np.linalg.solve(np.linalg.cholesky(hessian), pull)[self.first :] ** 2
+        rhs = self._slopes + beta * self._offsets
+        return np.linalg.solve(np.linalg.cholesky(hessian), rhs)[self.first :] ** 2
 
     def predict(self, coefficients: Array) -> tuple[float, float]:
         """|r + J δ|² and |z + δ|²"""
@@ -184,9 +187,11 @@ class Subspace:
 
     def gradient(self, coefficients: Array, beta: float, damping: float) -> Array:
         """Half the gradient of the damped quadratic model at this step, by the unknowns that are free."""
-        weights = np.pad(self._rotation @ coefficients, (0, self.room - self.size))
-        self._curved, self._reached = self._curved + self._probe(weights - self._reached), weights
-        return self._free * (self.slope + self._curved + beta * self.z + (beta + damping) * self.step(coefficients))
+        weights = np.pad(self._rotation @ coefficients, (0, self.capacity - self.size))
+        self._hessian_step, self._reached = self._hessian_step + self._probe(weights - self._reached), weights
+        return self._free * (
+            self.slope + self._hessian_step + beta * self.z + (beta + damping) * self.step(coefficients)
+        )
 
     def curvature(self, earlier: Curvature, beta: float, most: int) -> Curvature:
         """A block BFGS update: what the earlier estimate said of the probed directions gives way to what was found."""
@@ -196,7 +201,7 @@ class Subspace:
         weights = weights[:, : self.first + self.size]
         measured = orthonormalising(weights @ self._hessian @ weights.T) @ images
         steps = self._combined(orthonormalising(weights @ weights.T) @ weights)
-        turn, overlap, _ = np.linalg.svd(total(self._comm, earlier.factor @ steps.T))
-        kept = np.ones(len(turn))
+        rotation, overlap, _ = np.linalg.svd(total(self._comm, earlier.factor @ steps.T))
+        kept = np.ones(len(rotation))
         kept[: len(overlap)] = np.sqrt(beta / (beta + overlap**2))
-        return Curvature.of(np.vstack([measured, (turn * kept).T @ earlier.factor]), self._comm, 0.03 * beta, most)
+        return Curvature.of(np.vstack([measured, (rotation * kept).T @ earlier.factor]), self._comm, 0.03 * beta, most)

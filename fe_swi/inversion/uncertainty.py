@@ -2,10 +2,11 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from dolfinx.fem import Function
 
 from fe_swi.fem import neighbourhood
 from fe_swi.fem.grid import Grid
@@ -40,6 +41,15 @@ class Uncertainty:
     members: dict[str, Array]
     #: By kind of data, each member's χ².
     chi2: dict[str, Array]
+    #: As Functions: "initial_sd", "final_sd", "initial_resolution" and "final_resolution".
+    fields: dict[str, Function]
+    grid: Grid = field(repr=False)
+    #: The names in `members` that have a value in each cell.
+    in_cells: tuple[str, ...] = field(repr=False)
+
+    def member(self, k: int) -> dict[str, Function]:
+        """The "initial" and the "final" salinity of member k, and its fields of the ground, as Functions."""
+        return {name: self.grid.function(self.members[name][k], name) for name in self.in_cells}
 
 
 def deviation(grid: Grid, members: Array, best: Array) -> Array:
@@ -54,7 +64,7 @@ def deviation(grid: Grid, members: Array, best: Array) -> Array:
 class Assessment:
     """The posterior about a solution. It starts from what the search measured, and measures more as it is asked.
 
-    A `direct` solution's readings are those of its groundwater state.
+    `direct` says that the readings were predicted from the groundwater state, and not from a field of ERT's own.
     """
 
     def __init__(self, fitting: Fitting, solution: Solution, direct: bool) -> None:
@@ -131,4 +141,8 @@ class Assessment:
             # Where not even the prior could move the state, the data decided nothing.
             resolution.append(np.clip(1 - np.sqrt((after + 1e-10) / (before + 1e-10)), 0, 1))
         by_kind = {kind: np.array([each[kind] for each in fits]) for kind in fits[0]}
-        return Uncertainty((deviations[0], deviations[1]), (resolution[0], resolution[1]), members, by_kind)
+        names = ("initial_sd", "final_sd", "initial_resolution", "final_resolution")
+        fields = {name: domain.grid.function(x, name) for name, x in zip(names, deviations + resolution, strict=True)}
+        pairs = (deviations[0], deviations[1]), (resolution[0], resolution[1])
+        in_cells = ("initial", "final", *self._fitting.unknowns.ground)
+        return Uncertainty(*pairs, members, by_kind, fields, domain.grid, in_cells)

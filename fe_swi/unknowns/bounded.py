@@ -16,7 +16,9 @@ _MOST_GAIN = 4.0
 
 
 class Bounded:
-    """The curve is stretched past each end, so that a fraction of 0 or 1 can still move, and is cut off again.
+    """The map from an unbounded departure to a fraction.
+
+    The curve is stretched past each end, so that a fraction of 0 or 1 can still move, and is cut off again.
 
     The stretch follows the `surroundings`, a local mean of the guess. Beside salt water it is wide, so that a front
     moves easily. Deep in fresh water it is narrow, so that the unknown is nearly log conductivity, to which ERT

@@ -1,4 +1,4 @@
-"""What an estimate says of the case file, in a modeller's words."""
+"""Sentences on how the estimated parameters differ from those that the case states."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -24,6 +24,8 @@ _CONFOUNDED = 0.75
 
 @dataclass(frozen=True)
 class Factor:
+    """One estimated factor on a stated value."""
+
     #: Such as "the permeability of sand".
     name: str
     #: With a gap for the factor, such as "sand is {} times as permeable as stated".
@@ -34,7 +36,7 @@ class Factor:
 
 @dataclass(frozen=True)
 class View:
-    """What is known beside the estimate itself."""
+    """What the findings need beside the estimate: its covariances, and where and when there are data."""
 
     #: From quantities, each an array of one, to their covariance under the prior and under the posterior.
     covariances: Callable[[Sequence[Tracked]], tuple[Array, Array]]
@@ -61,8 +63,9 @@ def layer_factors(domain: Domain, field: Tracked, name: str, phrase: str) -> lis
     ]
 
 
-def named_factors(numbers: Tracked, labels: Sequence[str | None], name: str, phrase: str) -> list[Factor]:
-    """One for each number that has a label."""
+def named_factors(numbers: Tracked, labels: Sequence[str | None], name: str) -> list[Factor]:
+    """One for each number that has a label. `name` has the gap {label}."""
+    phrase = name + " is {} times as large as stated"
     return [
         Factor(
             name.format(label=f"'{label}'"), _literal(phrase, f"'{label}'"), numbers.through(part([i], (len(labels),)))

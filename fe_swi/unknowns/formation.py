@@ -6,6 +6,7 @@ every salinity. It hardly shows in salt water.
 """
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +14,10 @@ from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.variation import Tracked
 from fe_swi.geophysics.petrophysics import Petrophysics
 from fe_swi.groundwater.model import Groundwater
+from fe_swi.keys.parts import key
 from fe_swi.unknowns.bodies import clay_bodies
 from fe_swi.unknowns.findings import Factor, View, layer_factors
+from fe_swi.unknowns.options import PRIOR_DEVIATION
 from fe_swi.unknowns.unknown import Release, Unknown, from_layers
 
 _FORMATION = Release(
@@ -38,17 +41,24 @@ class Formation(Unknown):
         # Draws of clay would put strong bodies wherever the estimate has next to none, and could not be fitted.
         "clay": Release("clay", "clay's log conductivity", "clay_deviation", range(-2, 1), True, drawn=False),
     }
+    ground = ("formation", "clay")
+    formation_deviation: float = key(PRIOR_DEVIATION, 0.2)
+    clay_deviation: float = key(PRIOR_DEVIATION, 2.0)
 
     @staticmethod
     def obstacle(groundwater: Groundwater | None, rock: Petrophysics | None) -> str | None:
         return None if rock else "it needs ERT data and a petrophysical law"
 
+    @staticmethod
+    def needs(case: Any) -> tuple[str, bool]:
+        return "[[ert]]", bool(case.ert)
+
     def fields(self) -> dict[str, Operator]:
-        prior, options = self.setting.local_prior, self.setting.options
-        return {"formation": prior.scaled(options.formation_deviation), "clay": prior.scaled(options.clay_deviation)}
+        prior = self.setting.local_prior
+        return {"formation": prior.scaled(self.formation_deviation), "clay": prior.scaled(self.clay_deviation)}
 
     def numbers(self) -> dict[str, Array]:
-        return {"layer_formation": np.full(len(self.setting.domain.layers), self.setting.options.formation_deviation)}
+        return {"layer_formation": np.full(len(self.setting.domain.layers), self.formation_deviation)}
 
     def parameters(self, values: Mapping[str, Tracked]) -> dict[str, Tracked]:
         by_layer = values["layer_formation"].through(from_layers(self.setting.domain))

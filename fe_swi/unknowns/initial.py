@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +13,10 @@ from fe_swi.fem.parallel import largest, total
 from fe_swi.fem.variation import Tracked
 from fe_swi.geophysics.petrophysics import Petrophysics
 from fe_swi.groundwater.model import Groundwater
+from fe_swi.keys.parts import key
 from fe_swi.unknowns.bounded import Bounded
 from fe_swi.unknowns.findings import View, times
+from fe_swi.unknowns.options import PRIOR_DEVIATION
 from fe_swi.unknowns.priors import blurred
 from fe_swi.unknowns.unknown import Release, Setting, Unknown
 
@@ -37,6 +40,7 @@ class Initial(Unknown):
     name = "initial"
     reads = ("layer_permeability",)
     releases = {"initial": _FIRST_GUESS}
+    past_deviation: float = key(PRIOR_DEVIATION, 0.35)
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
@@ -49,6 +53,10 @@ class Initial(Unknown):
     def obstacle(groundwater: Groundwater | None, rock: Petrophysics | None) -> str | None:
         return "a steady state does not depend on it; give a duration" if groundwater and groundwater.steady else None
 
+    @staticmethod
+    def needs(case: Any) -> tuple[str, bool]:
+        return "nothing", True
+
     def fields(self) -> dict[str, Operator]:
         """A uniform guess has no wedge whose lengths would apply, so "auto" then looks for more local salt."""
         setting, comm = self.setting, self.setting.domain.mesh.comm
@@ -57,7 +65,7 @@ class Initial(Unknown):
         return {"initial": prior.scaled(setting.options.deviation or DEVIATION)}
 
     def numbers(self) -> dict[str, Array]:
-        return {"past": np.array([self.setting.options.past_deviation])} if self._past else {}
+        return {"past": np.array([self.past_deviation])} if self._past else {}
 
     def strides(self) -> dict[str, float]:
         return {"past": 2 * SPACING} if self._past else {}
@@ -101,8 +109,7 @@ class Initial(Unknown):
     @cached_property
     def _overall(self) -> Operator:
         """From the layers' log permeabilities to their mean, by the flow that each can carry."""
-        assert self.setting.groundwater
-        domain, aquifer = self.setting.domain, self.setting.groundwater.aquifer
+        domain, aquifer = self.setting.domain, self.groundwater.aquifer
         carried = domain.grid.volumes * aquifer.hydraulic_conductivity[:, 0]
         shares = total(domain.mesh.comm, np.bincount(domain.cell_layer[: domain.owned], carried, len(domain.layers)))
         return Operator.matrix(shares[None] / shares.sum())

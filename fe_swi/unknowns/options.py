@@ -1,59 +1,44 @@
-"""The options of an inversion."""
+"""The keys of `[inversion]` that several unknowns or methods share, and how each declares keys of its own."""
 
-import math
-from dataclasses import dataclass, fields
-from typing import Literal, get_args, get_origin
+from dataclasses import Field, dataclass
+from typing import Any, Literal
 
-import numpy as np
+from fe_swi.keys.kinds import Choice, Flag, Integer, Number, Vector
+from fe_swi.keys.parts import key
 
-from fe_swi.errors import InputError
+#: The kinds of key for a prior's standard deviation, and for the weight of a term.
+PRIOR_DEVIATION, WEIGHT = Number("1", "(0, 100]"), Number("1", "(0, 1e30]")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
-    """The keys of a case's `[inversion]`. Where one is None, it is chosen automatically."""
+class SharedOptions:
+    """`fe_swi.Options` adds the keys of each unknown and method, and the choices of `estimate`."""
 
-    estimate: tuple[str, ...] | Literal["auto"] = "auto"
-    uncertainty: bool = False
-    sensitivity: Literal["exact", "frozen"] = "exact"
-    robust: bool = False
-    max_iterations: int | None = None
-    lengths: tuple[float, float] | None = None
-    deviation: float | None = None
-    permeability_deviation: float = 0.7
-    cell_permeability_deviation: float = 0.2
-    inflow_deviation: float = 0.3
-    pumping_deviation: float = 0.3
-    archie_deviation: float = 0.2
-    formation_deviation: float = 0.2
-    clay_deviation: float = 2.0
-    past_deviation: float = 0.35
-    porosity_deviation: float = 0.2
-    dispersivity_deviation: float = 0.7
-    anisotropy_deviation: float = 0.7
-    repeated_error: float | None = None
-    petrophysical_error: float = 0.3
-    prior: Literal["matern", "gradient"] = "matern"
-    penalty: Literal["hessian", "log", "sigma"] = "hessian"
-    beta: float | None = None
-    rho: float | None = None
-    relaxation: float = 1.0
-    samples: int = 5
-    rank: int | None = None
+    estimate: tuple[str, ...] | Literal["auto"]
+    uncertainty: bool = key(Flag(), False)
+    sensitivity: Literal["exact", "frozen"] = key(Choice("exact frozen"), "exact")
+    robust: bool = key(Flag(), False)
+    max_iterations: int | None = key(Integer(1, 100_000), None)
+    lengths: tuple[float, float] | None = key(Vector(Number("m", "[1e-9, 1e9]"), "along, across"), None)
+    #: Of the main field: the initial salinity's logit, or log conductivity where ERT is inverted alone.
+    deviation: float | None = key(PRIOR_DEVIATION, None)
+    repeated_error: float | None = key(Number("1", "[0, 2]", 'For 5 per cent, write 0.05 or "5 %".'), None)
+    prior: Literal["matern", "gradient"] = key(Choice("matern gradient"), "matern")
+    beta: float | None = key(WEIGHT, None)
+    samples: int = key(Integer(0, 10_000), 5)
+    rank: int | None = key(Integer(1, 100_000), None)
 
-    def __post_init__(self) -> None:
-        problems = []
-        for each in fields(self):
-            value, choices = getattr(self, each.name), get_args(each.type) if get_origin(each.type) is Literal else ()
-            if choices and value not in choices:
-                problems.append(f"{each.name}: expected one of {', '.join(choices)}, but got {value!r}")
-            elif (
-                each.name not in ("estimate", "samples", "uncertainty", "robust") and not choices and value is not None
-            ):
-                limit = 2 if each.name == "relaxation" else math.inf
-                if not all(0 < x < limit or (x == 0 and each.name == "repeated_error") for x in np.ravel(value)):
-                    problems.append(f"{each.name}: must lie between 0 and {limit}, but is {value!r}")
-        if isinstance(self.estimate, str) and self.estimate != "auto":
-            problems.append(f'estimate: expected "auto" or a tuple of names, but got {self.estimate!r}')
-        if problems:
-            raise InputError(*problems)
+
+class Configured:
+    """A class that declares keys of `[inversion]`, as `name: type = key(kind, default)`.
+
+    On an instance, those attributes hold the values that the options give.
+    """
+
+    def __init__(self, options: SharedOptions) -> None:
+        for name in self.declared():
+            setattr(self, name, getattr(options, name))
+
+    @classmethod
+    def declared(cls) -> dict[str, Field[Any]]:
+        return {name: x for base in reversed(cls.__mro__) for name, x in vars(base).items() if isinstance(x, Field)}

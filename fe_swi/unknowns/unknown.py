@@ -1,19 +1,21 @@
 """What every unknown provides."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
 
 from fe_swi.fem.operators import Array, Operator
-from fe_swi.fem.parallel import summed
+from fe_swi.fem.parallel import summed, total
 from fe_swi.fem.rowwise import take
 from fe_swi.fem.variation import Tracked
 from fe_swi.geophysics.petrophysics import Petrophysics
 from fe_swi.groundwater.model import Groundwater
 from fe_swi.mesh.domain import Domain
 from fe_swi.unknowns.findings import Factor, View
-from fe_swi.unknowns.options import Options
+from fe_swi.unknowns.options import Configured, SharedOptions
 from fe_swi.unknowns.priors import SmoothPrior, default_lengths
 
 NO_FLOW = "no flow is solved; add [time]"
@@ -31,7 +33,7 @@ class Setting:
     domain: Domain
     groundwater: Groundwater | None
     rock: Petrophysics | None
-    options: Options
+    options: SharedOptions
     first_guess: Array
     #: A front in the first guess moves as if blurred over this share of the prior's shorter length.
     blur: float
@@ -59,6 +61,26 @@ def from_layers(domain: Domain) -> Operator:
     return take(domain.cell_layer[: domain.owned], len(domain.layers)).after(summed(domain.mesh.comm).T)
 
 
+def layer_means(domain: Domain, values: Array) -> Array:
+    """Each layer's mean of a field, by volume."""
+    layer, volumes, comm = domain.cell_layer[: domain.owned], domain.grid.volumes, domain.mesh.comm
+    sums, sizes = (total(comm, np.bincount(layer, volumes * x, len(domain.layers))) for x in (values, 1.0))
+    return sums / np.maximum(sizes, 1e-300)
+
+
+class Lines(NamedTuple):
+    """Lines of the summary's "parameters", one for each layer, boundary or well. A value of zero has none."""
+
+    title: str
+    labels: Sequence[str]
+    values: Array
+    unit: str = "factor"
+    #: The model's parameter that a forecast takes over by these labels, if there is one.
+    parameter: str = ""
+    #: Whether the summary also has the values by label, under the title.
+    own_entry: bool = False
+
+
 @dataclass(frozen=True)
 class Release:
     """How `estimate = "auto"` treats some fields and numbers: they are part of one cause."""
@@ -77,24 +99,37 @@ class Release:
     stated: bool = False
 
 
-class Unknown:
-    """From whitened numbers to some of the model's parameters."""
+class Unknown(Configured):
+    """From whitened numbers to some of the model's parameters, with its keys, its prior and its part of the summary."""
 
     #: As `inversion.estimate` lists it.
     name: ClassVar[str]
     #: For the fields and numbers that "auto" may estimate, by name.
     releases: Mapping[str, Release] = {}
-
+    #: Those of its parameters that are fields of the ground: logarithms of factors, with a value in each cell.
+    ground: ClassVar[tuple[str, ...]] = ()
     #: Other unknowns' numbers that it reads, if they are estimated.
     reads: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, setting: Setting) -> None:
+        super().__init__(setting.options)
         self.setting = setting
+
+    @property
+    def groundwater(self) -> Groundwater:
+        """For an unknown that cannot be estimated without one."""
+        assert self.setting.groundwater
+        return self.setting.groundwater
 
     @staticmethod
     def obstacle(groundwater: Groundwater | None, rock: Petrophysics | None) -> str | None:
         """Why it cannot be estimated with these models, if it cannot."""
         return None if groundwater else NO_FLOW
+
+    @staticmethod
+    def needs(case: Any) -> tuple[str, bool]:
+        """What a case file must hold for it, and whether this `Case` does. That is asked before any model is built."""
+        return "[time]", case.time is not None
 
     def fields(self) -> dict[str, Operator]:
         """Each field's map from white noise, which is a square root of its prior's covariance."""
@@ -112,10 +147,15 @@ class Unknown:
         """The single factors that the verdict speaks of."""
         return []
 
+    def summary(self, name: str, factors: Array, parameters: Mapping[str, Tracked]) -> Lines:
+        """The lines for one entry of `numbers`, from its estimated factors and all the model's parameters."""
+        title = name.removeprefix("layer_")
+        return Lines(title, self.setting.domain.layers if title != name else [""], factors)
+
     def remarks(self, values: Mapping[str, Tracked], view: View) -> list[str]:
         """What else the verdict has to say of it, in sentences."""
         return []
 
     def parameters(self, values: Mapping[str, Tracked]) -> dict[str, Tracked]:
-        """The model's parameters, from the values of its own fields and numbers."""
+        """The model's parameters, from the values of its own fields and numbers. Those of two unknowns are added."""
         return dict(values)

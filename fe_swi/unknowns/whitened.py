@@ -1,6 +1,6 @@
 """All that an inversion estimates: from whitened unknowns z to the model's parameters."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -11,10 +11,20 @@ from fe_swi.fem.parallel import summed
 from fe_swi.fem.variation import Tracked, rows
 from fe_swi.geophysics.petrophysics import Petrophysics
 from fe_swi.groundwater.model import Groundwater
-from fe_swi.unknowns import archie, by_layer, formation, initial, permeability, rates
+from fe_swi.unknowns import (
+    anisotropy,
+    archie,
+    dispersivity,
+    formation,
+    inflow,
+    initial,
+    permeability,
+    porosity,
+    pumping,
+)
 from fe_swi.unknowns.findings import Factor, View, sentences
 from fe_swi.unknowns.leeway import HELD, Cause, Leeway
-from fe_swi.unknowns.unknown import Release, Setting, Unknown
+from fe_swi.unknowns.unknown import Lines, Release, Setting, Unknown
 
 #: Checkpoints hold z in this order, so a new unknown goes at the end.
 UNKNOWNS: dict[str, type[Unknown]] = {
@@ -23,13 +33,13 @@ UNKNOWNS: dict[str, type[Unknown]] = {
         initial.Initial,
         permeability.Permeability,
         permeability.LayerPermeability,
-        rates.Inflow,
-        rates.Pumping,
+        inflow.Inflow,
+        pumping.Pumping,
         archie.ArchieParameters,
         formation.Formation,
-        by_layer.Porosity,
-        by_layer.Dispersivity,
-        by_layer.Anisotropy,
+        porosity.Porosity,
+        dispersivity.Dispersivity,
+        anisotropy.Anisotropy,
     )
 }
 
@@ -46,6 +56,8 @@ class Unknowns:
         if "permeability" in names and "layer_permeability" in names:
             names.remove("layer_permeability")
         parts = [kind(setting) for name, kind in UNKNOWNS.items() if name in names]
+        #: The parameters that are fields of the ground.
+        self.ground = ground_of(map(type, parts))
         self._parts = [(part, part.fields(), part.numbers()) for part in parts]
         self._fields = {name: root for _, fields, _ in self._parts for name, root in fields.items()}
         #: The prior deviations of the single numbers, before any scale.
@@ -66,7 +78,7 @@ class Unknowns:
         if first > domain.grid.index_map.size_global:
             raise InputError(f"inversion.estimate: {first} parameters need a mesh of at least as many cells")
 
-        # A list's priors are as stated, but its static unknowns have directions of their own all the same.
+        # With a list the priors stay as stated. Static unknowns are causes even so, for their search directions.
         releases = {name: release for part in parts for name, release in part.releases.items()}
         self._releases = {name: x for name, x in releases.items() if wanted == "auto" or x.static}
         distinct = {release.cause: release for release in self._releases.values()}
@@ -110,10 +122,17 @@ class Unknowns:
         ]
 
     def parameters(self, z: Tracked) -> dict[str, Tracked]:
-        found = {"initial": Tracked(self.setting.first_guess)}
+        found: dict[str, Tracked] = {}
         for part, values in self._values(z):
-            found |= part.parameters(values)
-        return found
+            for name, x in part.parameters(values).items():
+                found[name] = found[name].plus(x) if name in found else x
+        return {"initial": Tracked(self.setting.first_guess)} | found
+
+    def summary(self, z: Tracked) -> dict[str, Lines]:
+        """For each set of single numbers, its lines in the summary."""
+        logs, parameters = self.numbers(z), self.parameters(z)
+        owners = {name: part for part, _, numbers in self._parts for name in numbers}
+        return {name: part.summary(name, np.exp(logs[name].value), parameters) for name, part in owners.items()}
 
     def factors(self, z: Tracked) -> list[Factor]:
         """Of the unknowns whose numbers were not held."""
@@ -132,6 +151,11 @@ class Unknowns:
             usual = getattr(self.setting.options, release.option) or initial.DEVIATION
             found[release.cause] = release.meaning, 0.0 if self.held(name) else usual * self.scale(name)
         return found
+
+
+def ground_of(kinds: Iterable[type[Unknown]]) -> tuple[str, ...]:
+    """The fields of the ground that these unknowns give."""
+    return tuple(dict.fromkeys(name for kind in kinds for name in kind.ground))
 
 
 def automatic(groundwater: Groundwater | None, rock: Petrophysics | None) -> list[str]:

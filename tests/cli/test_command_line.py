@@ -8,6 +8,7 @@ import os
 import signal
 import subprocess
 import sys
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
@@ -17,7 +18,7 @@ from twins import DAY, METHODS, assert_same, column, ert, initial, interrupted_a
 import fe_swi
 from fe_swi import cli
 from fe_swi.commands import derivatives
-from fe_swi.inversion import estimate
+from fe_swi.inversion import methods
 
 
 @pytest.fixture
@@ -143,7 +144,8 @@ def test_check_derivatives(command, twin, monkeypatch):
 
 
 def test_the_methods_on_offer_are_those_that_exist():
-    assert set(cli._METHODS) == set(estimate.METHODS) == set(METHODS)
+    files = {file.stem.replace("_", "-") for file in Path(methods.__file__).parent.glob("[a-z]*.py")} - {"method"}
+    assert files == set(methods.METHODS) == set(METHODS)
 
 
 @pytest.mark.parametrize(

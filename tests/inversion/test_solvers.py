@@ -10,21 +10,26 @@ from twins import METHODS
 
 from fe_swi.fem.checks import dot_test, taylor_test
 from fe_swi.fem.operators import Operator
-from fe_swi.fem.variation import Tracked
-from fe_swi.inversion import estimate, evidence, methods
+from fe_swi.fem.variation import Tracked, rows
+from fe_swi.inversion import evidence
 from fe_swi.inversion.gauss_newton import GaussNewton, Guidance
 from fe_swi.inversion.journal import Journal
 from fe_swi.inversion.laplace import Posterior
 from fe_swi.inversion.members import Draw, Members
+from fe_swi.inversion.methods import method_class
 from fe_swi.inversion.misfit import Misfit
 from fe_swi.inversion.objective import Point
+from fe_swi.inversion.options import Options
 from fe_swi.inversion.problem import Problem, State, Survey
 from fe_swi.inversion.subspace import Curvature, Directions, Subspace
 from fe_swi.mesh.layered import Stratum, layered_mesh
-from fe_swi.unknowns.options import Options
 from fe_swi.unknowns.priors import SmoothPrior
 
 CELLS = 48
+
+
+def solve(method, problem):
+    return method_class(method)(problem.options).solve(problem, Journal())
 
 
 class Linear:
@@ -47,12 +52,12 @@ class Linear:
         self.best = np.linalg.solve(self.precision, self.matrix.T @ self.data)
 
     def state(self, z):
-        salinity = methods.rows(z, 0)
+        salinity = rows(z, 0)
         sampled = salinity.through(Operator.matrix(self.matrix[self.wells]))
         return State([self.samples.term(sampled, self.comm)], [salinity], lambda salinity: salinity)
 
     def at(self, z):
-        return Point.of(methods.direct(self.problem), z.reshape(1, CELLS), self.comm)
+        return Point.of(self.problem.objective, z.reshape(1, CELLS), self.comm)
 
     def cost(self, z):
         return np.square(self.matrix @ z - self.data).sum() + 2 * z @ z
@@ -91,7 +96,7 @@ def test_gauss_newton_descends_to_the_dense_solution(linear):
 
 @pytest.mark.parametrize("method", ["admm", "joint"])
 def test_both_couplings_stop_within_the_noise_of_the_least_cost(linear, method):
-    found, least = estimate.METHODS[method](linear.problem, Journal()), linear.cost(linear.best)
+    found, least = solve(method, linear.problem), linear.cost(linear.best)
     assert linear.cost(found.z[0]) - least < np.sqrt(2 * least)
 
 
@@ -160,14 +165,14 @@ def test_every_objective_of_every_method_has_an_exact_jacobian(linear, monkeypat
         return replace(state, salinity=[Tracked(0.5 + 0.4 * np.sin(value), 0.4 * np.cos(value) * change)])
 
     problem = replace(linear.problem, groundwater=curved, options=Options(max_iterations=2, penalty=penalty))
-    met, point_of = {None: (methods.direct(problem), np.ones((1, CELLS)))} if method == "joint" else {}, Point.of
+    met, point_of = {None: (problem.objective, np.ones((1, CELLS)))} if method == "joint" else {}, Point.of
 
     def noting(objective, z, comm):
         met[getattr(objective, "func", objective).__code__] = objective, z
         return point_of(objective, z, comm)
 
     monkeypatch.setattr(Point, "of", noting)
-    estimate.METHODS[method](problem, Journal())
+    solve(method, problem)
     assert met
     for objective, z in met.values():
 
