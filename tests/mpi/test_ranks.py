@@ -62,7 +62,11 @@ def compare(ranks, folder, lines_for, tolerance):
 @pytest.mark.parametrize(
     ("ranks", "chosen"),
     [
-        (2, "patch or (balances and tetrahedron-multigrid) or (initial_salinity and 3-tetrahedra-dispersivity1)"),
+        (
+            2,
+            "patch or (balances and tetrahedron-multigrid) or (initial_salinity and 3-tetrahedra-dispersivity1)"
+            " or admm_hands_out",
+        ),
         (
             3,
             "a_solver or (patch and tetrahedron) or checkpointing or central or (heads_at and tetra) or field_writer",
@@ -72,6 +76,7 @@ def compare(ranks, folder, lines_for, tolerance):
 )
 def test_solvers_and_sweeps(ranks, chosen):
     files = TESTS / "fem", TESTS / "groundwater" / "test_sweeps.py", TESTS / "results" / "test_field_writer.py"
+    files += (TESTS / "inversion" / "test_functions.py",)
     pytest_on_ranks = MPIEXEC, "-n", ranks, sys.executable, "-m", "mpi4py", "-m", "pytest"
     status, output = launch(*pytest_on_ranks, "-qx", "-p", "no:cacheprovider", *files, "-k", chosen)
     assert status == 0 and output.count(" passed") == ranks, output
