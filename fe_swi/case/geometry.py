@@ -21,6 +21,8 @@ def settle_geometry(case: Case, purpose: Purpose, context: Context) -> Case:
     if not case.layers and context.sound(case, "layer"):
         context.refuse(case.place, "there is no [[layer]]. Give at least one, with its name and properties.")
     refuse_repeated_names(case.layers, context)
+    for layer in case.layers:
+        _check_dip(layer, context)
     mesh = _read_mesh(case.mesh, context) if case.mesh.gives("file") else _built_mesh(case.mesh, context)
     case = replace(case, mesh=replace(mesh, section=context.section))
     if not mesh.gives("file"):
@@ -99,6 +101,20 @@ def _built_mesh(mesh: Mesh, context: Context) -> Mesh:
     if mesh.size and mesh.cell_size and mesh.cell_size[0] > mesh.size[0]:
         context.notice(mesh.at("cell_size"), f"one cell spans all {mesh.size[0]:g} m along x. Are both in metres?")
     return replace(mesh, cells=SECTION_CELLS.get(mesh.cells or "", mesh.cells))
+
+
+def _check_dip(layer: Layer, context: Context) -> None:
+    if not (layer.gives("dip_direction") and context.sound(layer, "dip", "dip_direction")):
+        return
+    place = layer.at("dip_direction")
+    if not layer.gives("dip"):
+        context.refuse(place, "there is no dip. Give it too, in degrees below the level.")
+    elif layer.dip == "layer":
+        context.refuse(place, 'with dip = "layer" the surfaces of the layer give the direction. Remove this key.')
+    elif context.section and layer.dip_direction not in (90, 270):
+        context.refuse(
+            place, "in a section, beds fall toward +x (90) or -x (270). Give the dip that the section shows."
+        )
 
 
 def _check_stack(layers: Sequence[Layer], context: Context) -> None:

@@ -17,6 +17,7 @@ from fe_swi.formats.well_data import PointData, WaterChemistry
 from fe_swi.geophysics.ert.ground import Ground
 from fe_swi.keys.entries import to_toml
 from fe_swi.keys.kinds import (
+    Angle,
     Choice,
     Components,
     Date,
@@ -100,6 +101,12 @@ class Layer(Part):
     tortuosity: float = key(Number("1", "[0.01, 100]"), 1.0)
     surface_conductivity: float = key(Number("S/m", "[0, 100]"), 0.0)
     bulk_conductivity: float | None = key(_GROUND, None)
+    #: The conductivity along the beds, which the keys above give, over that across them.
+    electrical_anisotropy: float = key(Number("1", "[0.01, 100]"), 1.0)
+    #: Degrees below the level, or "layer".
+    dip: float | str = key(NumberOr("layer", Angle("1", "[-90, 90]", "It is in degrees."), "layer"), 0.0)
+    #: Degrees clockwise from north, toward which the beds fall.
+    dip_direction: float = key(Angle("1", "[0, 360]", "It is in degrees, clockwise from north."), 90.0)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -24,6 +24,7 @@ from fe_swi.groundwater.model import Groundwater
 from fe_swi.groundwater.sweeps import MEMORY
 from fe_swi.inversion.coupled import CoupledModel
 from fe_swi.inversion.options import Options
+from fe_swi.mesh.beds import bed_axes, bedded
 from fe_swi.mesh.domain import Domain
 from fe_swi.observations.data import DataSet, Ert, Heads, Points, Samples
 from fe_swi.unknowns.unknown import Guesses
@@ -122,6 +123,19 @@ class Site:
         return self.by_layer(lambda layer: getattr(layer, name)[axis])
 
     @cached_property
+    def axes(self) -> Array | None:
+        """The beds' axes in each owned cell, unless all are level."""
+        dips = {layer.name: (layer.dip, layer.dip_direction) for layer in self.case.layers if layer.dip}
+        return bed_axes(self.domain, dips) if dips else None
+
+    @cached_property
+    def electrical_anisotropy(self) -> Array | None:
+        """The tensor that each owned cell's electrical conductivity multiplies, unless all are isotropic."""
+        if all(layer.electrical_anisotropy == 1 for layer in self.case.layers):
+            return None
+        return bedded(self.axes, self.by_layer(lambda layer: layer.electrical_anisotropy))
+
+    @cached_property
     def groundwater(self) -> Groundwater | None:
         return self.flow_with(self.hydraulic_conductivity) if self.case.time else None
 
@@ -188,7 +202,8 @@ class Site:
         for ert in self.case.ert:
             readings, layout = ert.readings, (ert.readings.survey.positions().tobytes(), ert.ground)
             if layout not in built:
-                built[layout] = ResistivityModel(self.domain, readings.survey, self.case.ground(ert))
+                ground = self.case.ground(ert)
+                built[layout] = ResistivityModel(self.domain, readings.survey, ground, self.electrical_anisotropy)
             surveys.append(
                 Ert(
                     copy(built[layout]),

@@ -1,11 +1,13 @@
-"""From salinity to the ground's electrical conductivity."""
+"""From salinity to the ground's electrical conductivity: the laws of `equations.petrophysics`, on arrays."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Protocol
 
 import numpy as np
 
+from fe_swi.equations import petrophysics as laws
+from fe_swi.fem.formula import Formula
 from fe_swi.fem.operators import Array
 
 #: The parameters of Archie's law that can be varied: by layer, and for the whole aquifer.
@@ -34,7 +36,7 @@ def salinity_of(law: Petrophysics, conductivity: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Archie:
-    """σ = φᵐ (σ_F + (σ_S − σ_F) ω)/a + σ_surface. Each value is a number, or an array over the owned cells.
+    """Archie's law with surface conduction. Each value is a number, or an array over the owned cells.
 
     A porosity of zero leaves the `surface_conductivity` alone, for ground of fixed conductivity.
     """
@@ -47,16 +49,14 @@ class Archie:
     surface_conductivity: Array | float = 0.0
 
     @cached_property
-    def _pores(self) -> Array | float:
-        """One over the formation factor."""
-        return self.porosity**self.cementation / self.tortuosity
+    def _formula(self) -> Formula:
+        return Formula(laws.archie, **vars(self))
 
     def conductivity(self, salinity: Array) -> Array:
-        water = self.fresh_conductivity + (self.sea_conductivity - self.fresh_conductivity) * salinity
-        return self._pores * water + self.surface_conductivity
+        return self._formula(salinity=salinity)
 
     def slope(self, salinity: Array) -> Array:
-        return self._pores * (self.sea_conductivity - self.fresh_conductivity) * np.ones_like(salinity)
+        return self._formula("salinity", salinity=salinity) * np.ones_like(salinity)
 
     def scaled(self, log_factors: dict[str, Array]) -> "Archie":
         """This law with some of its parameters multiplied by exp(`log_factors`)."""
@@ -64,43 +64,44 @@ class Archie:
 
     def sensitivities(self, salinity: Array) -> dict[str, Array]:
         """The derivatives of the conductivity with respect to the logarithm of each parameter."""
-        in_pores = self.conductivity(salinity) - self.surface_conductivity
-        return {
-            "porosity": in_pores * self.cementation,
-            "cementation": in_pores * self.cementation * np.log(np.maximum(self.porosity, 1e-300)),
-            "tortuosity": -in_pores,
-            "surface_conductivity": self.surface_conductivity * np.ones_like(salinity),
-            "fresh_conductivity": self._pores * self.fresh_conductivity * (1 - salinity),
-            "sea_conductivity": self._pores * self.sea_conductivity * salinity,
-        }
+        with np.errstate(divide="ignore", invalid="ignore"):  # without pores, 0 log 0 stands for 0
+            found = {
+                name: getattr(self, name) * self._formula(name, salinity=salinity) for name in ("porosity", *ARCHIE)
+            }
+        return {name: np.where(np.isnan(x), 0, x) * np.ones_like(salinity) for name, x in found.items()}
 
 
 @dataclass(frozen=True, eq=False)
 class Departed:
-    """σ = exp(formation) (σ₀(ω) + σ₀(0) (exp(clay) − 1)): a law σ₀, with two fields by which the ground departs."""
+    """Any law, with the two fields by which the ground departs from it."""
 
     law: Petrophysics
     formation: Array | float = 0.0
     clay: Array | float = 0.0
 
+    @cached_property
+    def _formula(self) -> Formula:
+        return Formula(laws.departed, formation=self.formation, clay=self.clay)
+
+    def _at(self, by_law: Array) -> partial[Array]:
+        return partial(self._formula, by_law=by_law, when_fresh=self.law.conductivity(np.zeros(len(by_law))))
+
     def added(self, cells: int) -> Array:
         """The conductivity that `clay` adds at every salinity."""
-        return np.exp(self.formation) * self.law.conductivity(np.zeros(cells)) * np.expm1(self.clay)
+        return self._at(np.zeros(cells))()
 
     def conductivity(self, salinity: Array) -> Array:
-        return np.exp(self.formation) * self.law.conductivity(salinity) + self.added(len(salinity))
+        return self._at(self.law.conductivity(salinity))()
 
     def slope(self, salinity: Array) -> Array:
-        return np.exp(self.formation) * self.law.slope(salinity)
+        return self._at(self.law.conductivity(salinity))("by_law") * self.law.slope(salinity)
 
     def sensitivities(self, salinity: Array) -> dict[str, Array]:
         """The derivatives of the conductivity by both fields, and by the logarithms of Archie's parameters."""
-        factor, fresh = np.exp(self.formation), np.zeros(len(salinity))
-        found = {
-            "formation": self.conductivity(salinity),
-            "clay": factor * self.law.conductivity(fresh) * np.exp(self.clay),
-        }
+        by = self._at(self.law.conductivity(salinity))
+        found = {name: by(name) for name in ("formation", "clay")}
         if isinstance(self.law, Archie):
-            salty, added = self.law.sensitivities(salinity), self.law.sensitivities(fresh)
-            found |= {name: factor * (salty[name] + added[name] * np.expm1(self.clay)) for name in salty}
+            salty, fresh = self.law.sensitivities(salinity), self.law.sensitivities(np.zeros(len(salinity)))
+            by_salty, by_fresh = by("by_law"), by("when_fresh")
+            found |= {name: by_salty * salty[name] + by_fresh * fresh[name] for name in salty}
         return found

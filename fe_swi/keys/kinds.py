@@ -1,6 +1,7 @@
 """The kinds of value that are written in the case file itself."""
 
-from dataclasses import dataclass, field
+import re
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any
@@ -50,6 +51,17 @@ class Number(Kind):
         upper = f"below {high}" if self.interval[-1] == ")" else f"at most {high}"
         unit = "" if self.unit == "1" else f" {self.unit}"
         return f"it must be {lower} and {upper}{unit}. {self.hint}".strip()
+
+
+class Angle(Number):
+    """In degrees. A slope in per cent is refused, since it is no angle."""
+
+    def read(self, entry: Entry, label: str, context: Context) -> float:
+        if isinstance(entry.value, str):
+            if not (found := re.fullmatch(r"\s*([-+]?\d+\.?\d*)\s*(°|deg|degrees?)?\s*", entry.value)):
+                raise InputError(f"expected an angle in degrees, such as 20, but found {entry.shown()}.")
+            entry = replace(entry, value=float(found[1]))
+        return super().read(entry, label, context)
 
 
 @dataclass(frozen=True)
@@ -163,17 +175,18 @@ class Choice(Kind):
 
 @dataclass(frozen=True)
 class NumberOr(Kind):
-    """A number, or a word that is read as None."""
+    """A number, or a word that is read as `meaning`."""
 
     word: str
     number: Number
+    meaning: str | None = None
 
-    def read(self, entry: Entry, label: str, context: Context) -> float | None:
+    def read(self, entry: Entry, label: str, context: Context) -> float | str | None:
         if not (isinstance(entry.value, str) and entry.value.strip().isalpha()):
             return self.number.read(entry, label, context)
         if entry.value.strip().lower() != self.word:
             raise InputError(f'expected a number or "{self.word}", but found {entry.shown()}.')
-        return None
+        return self.meaning
 
 
 class File(Kind):

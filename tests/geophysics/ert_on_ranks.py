@@ -10,12 +10,14 @@ from mpi4py import MPI
 from fe_swi.fem.checks import dot_test
 from fe_swi.formats.ert.survey import Survey
 from fe_swi.geophysics.ert.model import Ground, ResistivityModel, check_electrodes
+from fe_swi.mesh.beds import bed_axes, bedded
 from fe_swi.mesh.layered import Stratum
 
 
-def results(comm, dim, cells, layers, survey, ground):
+def results(comm, dim, cells, layers, survey, ground, dip=None):
     domain = site(dim, cells, layers, comm)
-    model = ResistivityModel(domain, survey, ground)
+    anisotropy = dip and bedded(bed_axes(domain, {"sand": (dip, 90)}), 4.0 - 2 * domain.cell_layer[: domain.owned])
+    model = ResistivityModel(domain, survey, ground, anisotropy)
     log_sigma, direction = np.sin(domain.original_index) - 3, np.cos(3.0 * domain.original_index)
     resistances, derivative = model.linearise(log_sigma)
     assert dot_test(derivative, direction, comm, replicated=True) < 1e-12
@@ -35,6 +37,8 @@ def main():
         (3, "tetrahedra", level, line(), Ground(refinement=0.35)),
         (3, "hexahedra", level, wide, Ground("insulating", (2, 4))),
         (2, "tetrahedra", sloping, line(line().electrodes[:, 0] / 12 - 1), Ground(water_level=0, water_conductivity=4)),
+        (2, "tetrahedra", sloping, line(line().electrodes[:, 0] / 12 - 1), Ground(refinement=0.35), "layer"),
+        (2, "hexahedra", level, wide, Ground("insulating", (2, 4)), 25),
     ]
     comm = MPI.COMM_WORLD
     mine = {k: results(MPI.COMM_SELF, *cases[k]) for k in range(comm.rank, len(cases), comm.size)}

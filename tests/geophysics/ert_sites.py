@@ -46,6 +46,24 @@ def in_upper_layer(upper, lower, thickness):
     return potential
 
 
+def in_uniform_ground(sigma):
+    """The potential between two points under z = 0, for a tensor. The image lies along σ's own vertical."""
+    rho = np.linalg.inv(sigma)
+
+    def potential(source, at):
+        steps = at - source, at - source + 2 * source[2] * sigma[2] / sigma[2, 2]
+        return sum((step @ rho @ step) ** -0.5 for step in steps) / (4 * np.pi * np.sqrt(np.linalg.det(sigma)))
+
+    return potential
+
+
+def beds(anisotropy, dip=0, direction=90):
+    """1 S/m along beds that fall toward this bearing."""
+    dip, direction = np.radians([dip, direction])
+    normal = np.array([np.sin(dip) * np.sin(direction), np.sin(dip) * np.cos(direction), np.cos(dip)])
+    return np.eye(3) + (1 / anisotropy - 1) * np.outer(normal, normal)
+
+
 def beside_contact(west, east, x):
     """The potential between two points on the ground near a vertical contact."""
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from ert_sites import CELL_TYPES, line, site
+from ert_sites import CELL_TYPES, beds, line, site
 
 from fe_swi.fem.checks import dot_test, taylor_test
 from fe_swi.formats.ert.survey import Survey
@@ -30,6 +30,14 @@ def assert_exact_derivative(model):
 @pytest.mark.parametrize(("dim", "cells"), CELL_TYPES)
 def test_every_cell_type(dim, cells, ground):
     assert_exact_derivative(ResistivityModel(site(dim, cells), line(remote=ground.open), ground))
+
+
+@pytest.mark.parametrize("ground", GROUNDS)
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_dipping_layer_over_a_level_one(dim, ground):
+    domain, survey = site(dim), Survey(line().electrodes[[0, 1, 5, 7]], np.array([[0, 1, 2, 3], [0, 2, 1, 3]]))
+    tensors = np.array([beds(4, 30, 60 if dim == 3 else 90), beds(2)])[domain.cell_layer]
+    assert_exact_derivative(ResistivityModel(domain, survey, ground, tensors))
 
 
 @pytest.mark.parametrize("boundary", ["open", "insulating"])

@@ -10,6 +10,7 @@ from scipy import sparse
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import summed, total
 from fe_swi.fem.points import locate
+from fe_swi.geophysics.ert.elements import distinct_rows
 from fe_swi.geophysics.ert.ground import Ground
 from fe_swi.geophysics.ert.terrain import Terrain
 
@@ -21,7 +22,7 @@ class Boxes:
     Arrays over boxes are flat, with the last axis fastest, and are the same on every rank.
     """
 
-    def __init__(self, terrain: Terrain, ground: Ground) -> None:
+    def __init__(self, terrain: Terrain, ground: Ground, anisotropy: Array | None) -> None:
         grid, planes = terrain.grid, terrain.planes
         self._edges = [np.concatenate([[-np.inf], along, [np.inf]]) for along in planes]
         inner = tuple(len(along) - 1 for along in planes)
@@ -50,6 +51,25 @@ class Boxes:
         #: This rank's share of the map from the aquifer's conductivity to that of the boxes.
         self.weights = sparse.diags_array(1.0 * (self.fixed == 0)) @ means[_nearest(occupied, planes).ravel()]
         self.from_aquifer = summed(grid.comm).after(Operator.matrix(self.weights))
+        #: The tensor that each box's conductivity multiplies, or one for them all. Fixed boxes are isotropic.
+        self.anisotropy = np.eye(3)[None]
+        if anisotropy is not None:
+            departures = total(grid.comm, self.weights @ (anisotropy - np.eye(3)).reshape(-1, 9))
+            self.anisotropy = np.eye(3) + departures.reshape(-1, 3, 3)
+
+    def mean_anisotropy(self, averages: Any) -> tuple[Array, Array]:
+        """The distinct tensors among the means that the rows of `averages` take, and each row's number among them."""
+        if len(self.anisotropy) == 1:
+            return self.anisotropy, np.zeros(averages.shape[0], dtype=int)
+        means = averages @ self.anisotropy.reshape(-1, 9)
+        first, number = distinct_rows(means.round(9))
+        return means[first].reshape(-1, 3, 3), number
+
+    def anisotropy_at(self, points: Array) -> Array:
+        """The mean tensor just under some points in grid coordinates."""
+        index = [np.searchsorted(edges, at - 1e-6) - 1 for edges, at in zip(self._edges, points.T, strict=True)]
+        boxes = np.ravel_multi_index(index, [len(edges) - 1 for edges in self._edges])
+        return self.anisotropy.take(boxes, axis=0, mode="clip").mean(axis=0)
 
     def averages(self, lines: Sequence[Array]) -> Any:
         """The sparse map from the boxes to their means over the cells between `lines`, last axis fastest."""

@@ -4,7 +4,6 @@ import logging
 
 import numpy as np
 
-from fe_swi.fem.grid import Grid
 from fe_swi.fem.operators import Array
 from fe_swi.fem.points import extent, locate
 from fe_swi.formats.ert.survey import Survey
@@ -33,7 +32,7 @@ def check_electrodes(domain: Domain, survey: Survey, ground: Ground) -> list[tup
     outside = np.flatnonzero(~locate(domain.mesh, points).found)
     if outside.size:
         plan, z = points[outside, :-1], points[outside, -1]
-        base, top = outer_sheets(Grid(domain.mesh))
+        base, top = outer_sheets(domain.grid)
         floor, surface = base(plan), top(plan)
         within = locate(domain.mesh, np.column_stack([plan, (floor + surface) / 2])).found
         level = -np.inf if ground.water_level is None else ground.water_level

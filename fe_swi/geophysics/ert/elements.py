@@ -4,13 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import basix.ufl
-import dolfinx
 import numpy as np
-import ufl
 from mpi4py import MPI
 
 from fe_swi.fem.operators import Array
+
+#: By dimension, the axis that each facet of a cell faces, and whether it is at that axis's far end.
+FACETS = {2: [(1, 0), (0, 0), (0, 1), (1, 1)], 3: [(2, 0), (1, 0), (0, 0), (0, 1), (1, 1), (2, 1)]}
 
 
 @dataclass(frozen=True)
@@ -51,14 +51,6 @@ def distinct_rows(rows: Any) -> tuple[Array, Array]:
     label = np.empty(len(order), dtype=np.int32)
     label[order] = np.cumsum(fresh) - 1
     return np.unique(label, return_index=True)[1], label
-
-
-def separate_cells(corners: Array) -> dolfinx.mesh.Mesh:
-    """A mesh on this rank alone of unconnected cells, from (cells, corners, dim) with the first axis fastest."""
-    count, width, dim = corners.shape
-    element = basix.ufl.element("Lagrange", "hexahedron" if dim == 3 else "quadrilateral", 1, shape=(dim,))
-    cells = np.arange(count * width, dtype=np.int64).reshape(count, width)
-    return dolfinx.mesh.create_mesh(MPI.COMM_SELF, cells, ufl.Mesh(element), corners.reshape(-1, dim))
 
 
 def corner_steps(dim: int) -> Array:

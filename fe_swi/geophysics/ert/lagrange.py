@@ -8,16 +8,14 @@ from scipy import sparse
 from fe_swi.fem.operators import Array
 from fe_swi.geophysics.ert.axis import quadratics
 from fe_swi.geophysics.ert.boxes import Boxes
-from fe_swi.geophysics.ert.elements import Elements, corner_steps, distinct_rows, share
+from fe_swi.geophysics.ert.cell_matrices import CellMatrices
+from fe_swi.geophysics.ert.elements import FACETS, Elements, corner_steps, distinct_rows, share
 from fe_swi.geophysics.ert.ground import Ground
-from fe_swi.geophysics.ert.lagrange_form import LagrangeForm
 from fe_swi.geophysics.ert.layout import Mode, Slab, unknowns
 from fe_swi.geophysics.ert.terrain import Terrain
 
 #: The lower hat, the upper hat and the bubble (columns) at the bottom, middle and top of a slab (rows).
 _IN_HEIGHT = np.array([[1, 0, 0], [0.5, 0.5, 1], [0, 1, 0]])
-#: By dimension, the axis that each facet of a cell faces, and whether it is at that axis's far end.
-_FACETS = {2: [(1, 0), (0, 0), (0, 1), (1, 1)], 3: [(2, 0), (1, 0), (0, 0), (0, 1), (1, 1), (2, 1)]}
 
 
 @dataclass(frozen=True)
@@ -64,8 +62,9 @@ def lagrange_elements(
     mine = kept[slice(*share(len(kept), comm)[comm.rank : comm.rank + 2])]
     leaders, group = distinct_rows(averages[mine])
     averages = averages[mine[leaders]]
+    tensors, tensor = boxes.mean_anisotropy(averages)
     mine, group = mine[np.argsort(group, kind="stable")], np.sort(group)
-    kind, matrices = _matrices(terrain, cells.corners[mine], cells.far[mine], cells.tables[mine], strike)
+    kind, matrices = _matrices(terrain, cells, mine, tensors, tensor[group], strike)
     return Elements(
         dofs=number[cells.dofs[mine]],
         kind=kind,
@@ -99,7 +98,7 @@ def _cells(terrain: Terrain, slabs: list[Slab], ground: Ground, flatten: bool) -
         heights = np.array([np.full(len(plan), at) if flatten else profile(at) for at in slab.lines[-1]])
         corners = np.dstack([plan[nodes], heights[steps[:, -1], nodes]]) - origin
         far = np.zeros((slab.cells, 2 * dim), dtype=bool)
-        for facet, (axis, end) in enumerate(_FACETS[dim] if ground.open else ()):
+        for facet, (axis, end) in enumerate(FACETS[dim] if ground.open else ()):
             far[:, facet] = index[axis] == end * (counts[axis] - 1) if axis < dim - 1 else slab is slabs[0] and not end
         dofs, tables = np.full((slab.cells, 3, 3 ** (dim - 1)), -1), np.zeros((slab.cells, 3, dim - 1, 3, 3))
         at = [np.linspace(along[:-1], along[1:], 3, axis=1)[i] for along, i in zip(slab.lines, index, strict=False)]
@@ -126,23 +125,25 @@ def _product(tables: Array) -> Array:
 
 
 def _matrices(
-    terrain: Terrain, corners: Array, far: Array, tables: Array, strike: tuple[Array, Array] | None
+    terrain: Terrain, cells: _Cells, mine: Array, tensors: Array, tensor: Array, strike: tuple[Array, Array] | None
 ) -> tuple[Array, Array]:
-    """Each cell's kind, and each kind's matrices in the basis of the modes. Cells that are alike share them."""
-    count, outer = len(corners), far.any(axis=1)
+    """The kind of each cell of `mine`, and each kind's matrices in the basis of the modes.
+
+    Cells share them if they have one shape, and the same `tensor` among the `tensors`.
+    """
+    count, corners, far, tables = len(mine), cells.corners[mine], cells.far[mine], cells.tables[mine]
     edges = (corners - corners[:, :1]).reshape(count, -1).astype(np.float32).astype(float)
-    models, shape = distinct_rows(np.column_stack([edges, outer * np.arange(1, count + 1)]))
-    form = LagrangeForm(corners[models], terrain.comm)
-    stiffness, boundary = form.conduction(), form.far_field(far[models])
+    models, shape = distinct_rows(np.column_stack([edges, far.any(axis=1) * np.arange(1, count + 1), tensor]))
+    corners, sigma = corners[models] @ terrain.axes.T, tensors[tensor[models]]
+    form = CellMatrices(False, corners, sigma, terrain.comm, far[models])
     if strike is None:
-        nodal = (stiffness + boundary)[None]
+        nodal = form(0.0)[None]
     else:
         from scipy.special import k0e, k1e
 
-        # Along strike the potential falls as K₀(kr), not as 1/r.
-        k = strike[0][:, None, None, None]
-        kr = k * np.linalg.norm(corners[models], axis=2).max(axis=1)[:, None, None]
-        nodal = stiffness + k**2 * form.along_strike() + kr * k1e(kr) / k0e(kr) * boundary
+        # Along strike the potential falls as K₀(kr), where r² = σ_yy x·σ⁻¹x.
+        r = np.sqrt(sigma[:, 1, 1] * (corners @ np.linalg.inv(sigma[:, ::2, ::2]) * corners).sum(axis=2).max(axis=1))
+        nodal = np.array([form(k, k * r * k1e(k * r) / k0e(k * r)) for k in strike[0]])
 
     table = distinct_rows(tables.reshape(count, -1).round(12))[1]
     _, leaders, kind = np.unique(shape.astype(np.int64) * count + table, return_index=True, return_inverse=True)

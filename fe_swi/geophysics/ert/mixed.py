@@ -1,7 +1,7 @@
 """The elements of the mixed form in an insulating box, with each electrode in a cell.
 
-On boxes, eliminating the RT flux leaves the DG0 potential with one conductance for each facet: those of its two
-half cells in series. A section adds the term k² σ u in each cell.
+Where the conductivity's axes are those of the boxes, eliminating the RT flux leaves the DG0 potential with one
+conductance for each facet: those of its two half cells in series. Under dipping beds, the facets keep potentials.
 """
 
 from typing import Any
@@ -10,11 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from fe_swi.errors import InputError
-from fe_swi.fem.grid import Grid
-from fe_swi.fem.mixed_form import MixedForm
 from fe_swi.fem.operators import Array
 from fe_swi.geophysics.ert.boxes import Boxes
-from fe_swi.geophysics.ert.elements import Elements, corner_steps, distinct_rows, separate_cells, share
+from fe_swi.geophysics.ert.cell_matrices import CellMatrices
+from fe_swi.geophysics.ert.elements import FACETS, Elements, corner_steps, distinct_rows, share
 from fe_swi.geophysics.ert.ground import Ground
 from fe_swi.geophysics.ert.terrain import Terrain
 
@@ -41,20 +40,40 @@ def mixed_elements(terrain: Terrain, boxes: Boxes, ground: Ground, strike: tuple
     number = np.where(conducts, np.cumsum(conducts) - 1, -1).reshape([len(along) - 1 for along in lines])
     averages = averages[np.flatnonzero(conducts)]
     widths = np.stack(np.meshgrid(*map(np.diff, lines), indexing="ij"), axis=-1)[number >= 0]
-    models, shape = distinct_rows(widths.astype(np.float32).astype(float))
-    halves = comm.bcast(_half_cells(widths[models]) if comm.rank == 0 else None)[shape]
+    tensors, tensor = boxes.mean_anisotropy(averages)
+    models, shape = distinct_rows(np.column_stack([widths.astype(np.float32), tensor]))
+    corners = widths[models, None] * corner_steps(terrain.dim) @ terrain.axes.T
+    form = CellMatrices(True, corners, tensors[tensor[models]], comm)
+    k, weights = strike or (np.zeros(1), np.ones(1))
+    matrices, sources, ranges = (
+        np.array([form(at) for at in k]),
+        _sources(terrain, lines, number),
+        share(len(shape), comm),
+    )
+    mine, sink = slice(*ranges[comm.rank : comm.rank + 2]), 0 if strike is None else None
 
-    ranges = share(len(widths), comm)
-    start, end = ranges[comm.rank : comm.rank + 2]
+    halves = np.einsum("cff->cf", matrices[0])[:, 1:]
+    if (np.abs(matrices[0, :, 1:, 1:]).sum(axis=2) > (1 + 1e-7) * halves).any():
+        # Centres and facets are numbered by their places on a grid that is twice as fine.
+        places = 2 * np.argwhere(number >= 0)[:, None] + (2 * form.nodes).astype(int)
+        dofs = np.unique(np.ravel_multi_index(places.T, 2 * np.array(number.shape) + 1).T, return_inverse=True)[1]
+        centres = sparse.csr_array(
+            (np.ones(len(dofs)), (np.arange(len(dofs)), dofs[:, 0])), (len(dofs), dofs.max() + 1)
+        )
+        own, ranges = averages[mine], share(centres.shape[1], comm)
+        layout = dofs[mine].astype(np.int32), shape[mine], np.arange(own.shape[0], dtype=np.int32)
+        return Elements(
+            *layout, matrices, weights, lambda x: (own @ x, own), ranges, (centres.T @ sources).tocsr(), sink
+        )
+
     pairs, conductances = [], []
     for axis in range(terrain.dim):
         across = np.stack([np.delete(number, -1, axis).ravel(), np.delete(number, 0, axis).ravel()], axis=1)
-        pairs.append(across[(start <= across[:, 0]) & (across[:, 0] < end) & (across[:, 1] >= 0)])
-        conductances.append(halves[pairs[-1], axis])
-    if strike is not None:  # two halves of twice the volume, in series, give σ times the volume
-        own = np.arange(start, end)
-        pairs.append(np.column_stack([own, own]))
-        conductances.append(2 * widths[pairs[-1]].prod(axis=2))
+        pairs.append(across[(mine.start <= across[:, 0]) & (across[:, 0] < mine.stop) & (across[:, 1] >= 0)])
+        conductances.append(halves[shape[pairs[-1]], [FACETS[terrain.dim].index((axis, end)) for end in (1, 0)]])
+    if strike is not None:  # a cell is paired with itself for the term along strike: 2σ and 2σ in series give σ
+        pairs.append(np.arange(mine.start, mine.stop).repeat(2).reshape(-1, 2))
+        conductances.append(np.full(pairs[-1].shape, 2.0))
     dofs, conductance = np.vstack(pairs), np.vstack(conductances)
     order = np.argsort(dofs[:, 0], kind="stable")
     dofs, conductance = dofs[order].astype(np.int32), conductance[order]
@@ -66,27 +85,11 @@ def mixed_elements(terrain: Terrain, boxes: Boxes, ground: Ground, strike: tuple
         rows = np.arange(0, dofs.size + 1, 2, dtype=np.int32)
         return series, sparse.csr_array((slopes.ravel(), dofs.ravel(), rows), (len(dofs), len(widths))) @ averages
 
-    k, weights = strike or (np.zeros(1), np.ones(1))
-    return Elements(
-        dofs=dofs,
-        kind=(dofs[:, 0] == dofs[:, 1]).astype(np.int32),
-        group=np.arange(len(dofs), dtype=np.int32),
-        matrices=np.array([[[[1, -1], [-1, 1]], [[wavenumber**2, 0], [0, 0]]] for wavenumber in k], dtype=float),
-        weights=weights,
-        coefficients=coefficients,
-        ranges=ranges,
-        sources=_sources(terrain, lines, number),
-        sink=0 if strike is None else None,
-    )
-
-
-def _half_cells(widths: Array) -> Array:
-    """The mixed form's conductance (boxes, axes) from the centre of a box to a facet, at unit conductivity."""
-    dim = widths.shape[1]
-    grid = Grid(separate_cells(widths[:, None] * corner_steps(dim)))
-    slots = np.einsum("cff->cf", MixedForm(grid).conductance(np.eye(dim)))
-    by_axis = np.take_along_axis(slots, np.abs(grid.normals).argmax(axis=1), axis=1)
-    return by_axis[np.argsort(grid.mesh.topology.original_cell_index)]
+    # The first kind is a facet. The others are the term along strike in each shape of cell.
+    pairwise = np.zeros((len(k), 1 + len(models), 2, 2))
+    pairwise[:, 0], pairwise[:, 1:, 0, 0] = [[1, -1], [-1, 1]], matrices.sum(axis=(2, 3))
+    kind, group = (dofs[:, 0] == dofs[:, 1]) * (1 + shape[dofs[:, 0]]), np.arange(len(dofs), dtype=np.int32)
+    return Elements(dofs, kind, group, pairwise, weights, coefficients, ranges, sources, sink)
 
 
 def _sources(terrain: Terrain, lines: list[Array], number: Array) -> sparse.csr_array:

@@ -1,17 +1,20 @@
 """The direct current model: readings from the aquifer's conductivity, with exact derivatives."""
 
 import logging
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from dolfinx import fem
 
 from fe_swi.errors import InputError, SolverError
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import largest, total
 from fe_swi.formats.ert.survey import REMOTE, Survey
 from fe_swi.geophysics.ert.boxes import Boxes
+from fe_swi.geophysics.ert.cell_matrices import as_the_form_has_it
 from fe_swi.geophysics.ert.electrodes import check_electrodes
 from fe_swi.geophysics.ert.ground import Ground
 from fe_swi.geophysics.ert.jacobian import STORED_LIMIT, Jacobian
@@ -53,9 +56,15 @@ class ResistivityModel:
 
     `log_sigma` is the natural logarithm of the conductivity, in S/m, of this rank's cells. Readings are resistances
     in ohms, the same on every rank. Every method is collective.
+
+    With `anisotropy`, the conductivity is exp(`log_sigma`) times that tensor. It is 3 × 3 along x, y and z, in a
+    section too: one for all cells, one for each, or a Function.
     """
 
-    def __init__(self, domain: Domain, survey: Survey, ground: Ground = _OPEN) -> None:
+    def __init__(
+        self, domain: Domain, survey: Survey, ground: Ground = _OPEN, anisotropy: Array | fem.Function | None = None
+    ) -> None:
+        self.anisotropy = None if anisotropy is None else _checked(domain, anisotropy)
         if problems := check_electrodes(domain, survey, ground):
             raise InputError(*(message for _, message in problems))
         if not ground.open and (survey.abmn == REMOTE).any():
@@ -64,7 +73,11 @@ class ResistivityModel:
             _log.info("electrical.padding is not used: open ground pads itself.")
         self.domain, self.survey, self.ground, self._comm = domain, survey, ground, domain.mesh.comm
         self._terrain = terrain = Terrain(domain, domain.to_mesh(survey.electrodes), ground)
-        self._boxes, self._strike = Boxes(terrain, ground), _strike(terrain, survey)
+        self._boxes = Boxes(terrain, ground, self.anisotropy)
+        self._at_electrodes = self._boxes.anisotropy_at(terrain.electrodes)
+        # The uniform ground for which the readings are corrected.
+        self._sigma, current = as_the_form_has_it(terrain.mixed, terrain.dim, self._at_electrodes, self._comm)
+        self._strike = _strike(terrain, survey, np.vstack([[self._sigma], self._boxes.anisotropy]))
         if terrain.mixed:
             elements = mixed_elements(terrain, self._boxes, ground, self._strike)
         else:
@@ -76,6 +89,7 @@ class ResistivityModel:
         self._jacobian = Jacobian(self._system, survey, self._free)
         self._last: _State | None = None
         self._correction = self._half_space_correction(slabs) if ground.open else np.ones(len(survey))
+        self._factors = current * self._correction
         self._warn_if_coarse()
 
     def predict(self, log_sigma: Array) -> Array:
@@ -89,7 +103,7 @@ class ResistivityModel:
         slopes, comm = state.slopes, self._comm
         to_coefficients = Operator(lambda x: slopes @ x, lambda y: total(comm, slopes.T @ y))
         state.derivative = state.derivative or self._jacobian.operator(state.fields)
-        to_readings = Operator.by_rows(self._correction).after(state.derivative)
+        to_readings = Operator.by_rows(self._factors).after(state.derivative)
         return state.resistances.copy(), to_readings.after(to_coefficients).after(to_boxes)
 
     def coverage(self, log_sigma: Array, weights: Array) -> Array:
@@ -100,12 +114,12 @@ class ResistivityModel:
             readings = slice(start, start + block)
             by_box = total(self._comm, state.slopes.T @ self._jacobian.rows(state.fields, readings))
             by_cell = self._boxes.weights.T @ by_box
-            squares += np.square(by_cell, out=by_cell) @ (weights * self._correction)[readings] ** 2
+            squares += np.square(by_cell, out=by_cell) @ (weights * self._factors)[readings] ** 2
         return np.exp(log_sigma) * np.sqrt(squares)
 
     def uniform_resistances(self) -> Array:
-        """The readings if all the ground, and any water, had 1 ohm m. Their inverses are the geometric factors."""
-        return self._correction * self._uniform
+        """The readings if ground and water had 1 ohm m. If it is isotropic, they are 1 / the geometric factors."""
+        return self._factors * self._uniform
 
     def discretisation_error(self) -> float:
         """The mesh's worst relative error in a reading over uniform ground.
@@ -122,7 +136,7 @@ class ResistivityModel:
         finer = replace(
             self.ground, method="lagrange", refinement=1 if self._terrain.mixed else 1.5 * self.ground.refinement
         )
-        reference = ResistivityModel(self.domain, self.survey, finer).uniform_resistances()
+        reference = ResistivityModel(self.domain, self.survey, finer, self.anisotropy)._uniform
         return float(np.abs(1 / ratios(reference, self._uniform, self._terrain.positions, self.survey) - 1).max())
 
     @cached_property
@@ -134,16 +148,20 @@ class ResistivityModel:
         return self._readings @ system.solve(coefficients)[1].ravel()
 
     def _half_space_correction(self, slabs: list[Slab]) -> Array:
-        """The factors that make the readings over a uniform half-space exact. Uneven ground is flattened for this."""
-        terrain = self._terrain
-        if terrain.half_space:
-            points, found = terrain.positions, self._uniform
-            surface = terrain.profile(terrain.electrodes[:1, :-1])(terrain.sheets[-1])[0]
+        """The factors that make the readings exact over a uniform half-space, which conducts as the form says that the
+        ground at the electrodes does. Uneven ground is flattened for this."""
+        terrain, flatten = self._terrain, not self._terrain.half_space
+        if flatten or self.anisotropy is not None:
+            boxes = copy(self._boxes)
+            boxes.anisotropy = self._at_electrodes[None]
+            elements = lagrange_elements(terrain, boxes, slabs, self.ground, self._strike, flatten)
+            found = self._uniform_readings(System(elements, self._comm))
         else:
-            flat = lagrange_elements(terrain, self._boxes, slabs, self.ground, self._strike, flatten=True)
-            points, found = terrain.electrodes, self._uniform_readings(System(flat, self._comm))
-            surface = terrain.sheets[-1]
-        return ratios(half_space(points, self.survey, surface), found, points, self.survey)
+            found = self._uniform
+        points, top = terrain.electrodes @ terrain.axes.T if flatten else terrain.positions, terrain.sheets[-1]
+        surface = top if flatten else terrain.profile(terrain.electrodes[:1, :-1])(top)[0]
+        exact, mean = half_space(points, self.survey, surface, self._sigma), np.cbrt(np.linalg.det(self._sigma))
+        return ratios(mean * exact, mean * found, points, self.survey)
 
     def _warn_if_coarse(self) -> None:
         terrain = self._terrain
@@ -177,7 +195,7 @@ class ResistivityModel:
         fields, potentials = self._system.solve(coefficients)
         if not (self.ground.open or (self.survey.abmn == REMOTE).any()):
             fields -= fields.mean(axis=2, keepdims=True)  # the large return current cancels, but leaves round-off
-        resistances = self._correction * (self._readings @ potentials.ravel())
+        resistances = self._factors * (self._readings @ potentials.ravel())
         self._last = _State(log_sigma.copy(), resistances, fields, slopes[self._free])
         return self._last
 
@@ -185,7 +203,7 @@ class ResistivityModel:
 def estimate_memory(domain: Domain, survey: Survey, ground: Ground = _OPEN) -> int:
     """About how many bytes a linearised model takes on all ranks together. Collective; solves nothing."""
     terrain = Terrain(domain, domain.to_mesh(survey.electrodes), ground)
-    strike = _strike(terrain, survey)
+    strike = _strike(terrain, survey, np.eye(3)[None])
     if terrain.mixed:
         count = int(np.prod([len(along) - 1 for along in box_lines(terrain, ground)]))
         matrix, stored = 1000 * count, 0.0
@@ -201,10 +219,32 @@ def estimate_memory(domain: Domain, survey: Survey, ground: Ground = _OPEN) -> i
     return int(matrix + factor + 2 * (fields + stored) + 16 * count * len(survey.electrodes))
 
 
-def _strike(terrain: Terrain, survey: Survey) -> tuple[Array, Array] | None:
-    """A section's wavenumbers and their weights."""
+def _strike(terrain: Terrain, survey: Survey, tensors: Array) -> tuple[Array, Array] | None:
+    """A section's wavenumbers and their weights, for distances as these conductivities stretch them."""
     if terrain.dim == 3:
         return None
     apart = distances(terrain.positions, survey)
-    farthest = max(np.nanmax(apart), -2 * terrain.electrodes[:, -1].min())
-    return wavenumbers(np.nanmin(apart), (100 if has_pole_pole(survey) else 4) * farthest)
+    stretch = np.sqrt(tensors[:, 1, 1:2] / np.linalg.eigvalsh(tensors[:, ::2, ::2]))
+    farthest = max(np.nanmax(apart), -2 * terrain.electrodes[:, -1].min()) * stretch.max()
+    return wavenumbers(np.nanmin(apart) * stretch.min(), (100 if has_pole_pole(survey) else 4) * farthest)
+
+
+def _checked(domain: Domain, anisotropy: Array | fem.Function) -> Array:
+    """The anisotropy as (owned cells, 3, 3)."""
+    tensors, comm = domain.grid.values(anisotropy), domain.mesh.comm
+    if total(comm, tensors.shape not in ((3, 3), (domain.owned, 3, 3))):
+        raise InputError(f"anisotropy: expected a 3 × 3 tensor, or one for each owned cell, but got {tensors.shape}")
+    tensors = np.broadcast_to(tensors, (domain.owned, 3, 3))
+    finite = np.where(np.isfinite(tensors).all(axis=(1, 2), keepdims=True), tensors, 0)
+    values = np.linalg.eigvalsh(finite)
+    skew, across = (
+        np.abs(x).max(axis=(1, 2)) > 1e-9 * values[:, -1] for x in (finite - finite.mT, finite[:, 1:2, ::2])
+    )
+    faults = {
+        "must be symmetric and positive definite": skew | (values[:, 0] <= 0),
+        "must have y as a principal axis in a section": across & domain.section,
+    }
+    for rule, broken in faults.items():
+        if count := total(comm, int(broken.sum())):
+            raise InputError(f"anisotropy: {rule}, which fails in {count} cells")
+    return tensors

@@ -35,12 +35,15 @@ def distances(points: Array, survey: Survey) -> Array:
     return _apart(points, *poles(survey.abmn))
 
 
-def half_space(points: Array, survey: Survey, surface: float) -> Array:
-    """The readings in ground of 1 ohm m under a level `surface`."""
-    depth, direct = np.append(surface - points[:, -1], np.nan), distances(points, survey)
+def half_space(points: Array, survey: Survey, surface: float, sigma: Array) -> Array:
+    """The readings in uniform ground under a level `surface`, for a (3, 3) conductivity."""
+    axes = slice(None, None, 4 - points.shape[1])
+    # In these coordinates the ground is isotropic, and a source has its usual image.
+    direct = distances((points - points[0]) @ np.linalg.cholesky(np.linalg.inv(sigma[axes, axes])), survey)
+    depth = np.append(surface - points[:, -1], np.nan) / np.sqrt(sigma[2, 2])
     sources, receivers = poles(survey.abmn)
     mirrored = np.sqrt(direct**2 + 4 * depth[sources] * depth[receivers])
-    return np.nan_to_num(1 / direct + 1 / mirrored) @ _SIGNS / (4 * np.pi)
+    return np.nan_to_num(1 / direct + 1 / mirrored) @ _SIGNS / (4 * np.pi * np.sqrt(np.linalg.det(sigma)))
 
 
 def ratios(exact: Array, found: Array, points: Array, survey: Survey) -> Array:

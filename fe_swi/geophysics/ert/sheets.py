@@ -8,20 +8,18 @@ import numpy as np
 
 from fe_swi.fem.grid import Grid
 from fe_swi.fem.operators import Array
+from fe_swi.mesh.beds import WALL
 from fe_swi.mesh.surface import Surface
-
-#: A facet whose unit normal rises less than this is a wall.
-_WALL = 0.1
 
 
 def outer_sheets(grid: Grid) -> tuple[Surface, Surface]:
     """The base and the ground surface."""
-    return _sheet(grid, grid.exterior & (_rise(grid) < -_WALL)), _sheet(grid, upward_facets(grid))
+    return _sheet(grid, grid.exterior & (_rise(grid) < -WALL)), _sheet(grid, upward_facets(grid))
 
 
 def upward_facets(grid: Grid) -> Array:
     """Which facets make the ground surface."""
-    return grid.exterior & (_rise(grid) > _WALL)
+    return grid.exterior & (_rise(grid) > WALL)
 
 
 def contact_sheets(grid: Grid, cell_layer: Array) -> list[Surface]:
@@ -31,12 +29,12 @@ def contact_sheets(grid: Grid, cell_layer: Array) -> list[Surface]:
     """
     rise, (first, second) = _rise(grid), cell_layer[grid.facet_cells]
     # Rows of (upper, lower). A wall counts both ways.
-    pairs = np.vstack([np.c_[second, first][rise > -_WALL], np.c_[first, second][rise < _WALL]])
+    pairs = np.vstack([np.c_[second, first][rise > -WALL], np.c_[first, second][rise < WALL]])
     pairs = np.unique(pairs[pairs[:, 0] != pairs[:, 1]], axis=0)
     count = max(grid.comm.allgather(int(cell_layer.max()))) + 1
     height = _stacking(np.vstack(grid.comm.allgather(pairs)), count)
     first, second = height[first], height[second]
-    second = np.where(grid.exterior & (np.abs(rise) > _WALL), np.sign(rise) * (count + 1), second)
+    second = np.where(grid.exterior & (np.abs(rise) > WALL), np.sign(rise) * (count + 1), second)
     lower, upper = np.minimum(first, second), np.maximum(first, second)
     used = np.unique(np.concatenate(grid.comm.allgather(np.unique(first))))
     return [_sheet(grid, (lower <= below) & (below < upper)) for below in used[:-1]]

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from fe_swi.fem.grid import Grid
 from fe_swi.fem.operators import Array
 from fe_swi.fem.parallel import largest, total
 from fe_swi.geophysics.ert.ground import Ground
@@ -27,7 +26,7 @@ class Terrain:
     """
 
     def __init__(self, domain: Domain, electrodes: Array, ground: Ground) -> None:
-        self.grid = grid = Grid(domain.mesh)
+        self.grid = grid = domain.grid
         self.dim, self.comm = grid.dim, grid.comm
         base, top = outer_sheets(grid)
         #: Whether the base and the ground are both level.
@@ -40,6 +39,9 @@ class Terrain:
         vertices, self._cells = domain.mesh.geometry.x[:, : self.dim], domain.mesh.geometry.dofmaps[0][: grid.cells]
         self._origin = np.min(self.comm.allgather(vertices[:, :-1].min(axis=0)), axis=0)
         self._turn = self._orientation(vertices[:, :-1] - self._origin, electrodes[:, :-1] if ground.open else None)
+        #: The directions of the grid coordinates in the mesh's, as columns.
+        self.axes = np.eye(self.dim)
+        self.axes[:-1, :-1] = self._turn
 
         lowest = top.points[:, 2].min()
         self._water = ground.water_level if ground.water_level is not None and ground.water_level > lowest else None
