@@ -57,7 +57,7 @@ def predict(domain, ground, anisotropy=None):
 @pytest.mark.parametrize("method", GROUNDS)
 @pytest.mark.parametrize("cells", ["hexahedra", "tetrahedra", "skewed"])
 @pytest.mark.parametrize("dim", [2, 3])
-def test_twice_the_conductivity_halves_the_readings_and_thrice_the_current_triples_them(dim, cells, method, edit):
+def test_the_readings_go_as_the_current_over_the_conductivity(dim, cells, method, edit):
     domain, ground = aquifer(dim, cells), GROUNDS[method]
     before = predict(domain, ground)
     edit(sigma=2 * np.eye(3), electrode=3)
@@ -70,8 +70,7 @@ def test_twice_the_conductivity_halves_the_readings_and_thrice_the_current_tripl
         (2, "lagrange", {"conduction": 2, "far_field": 2}, np.diag([2.0, 1, 2])),
         (2, "lagrange", {"along_strike": 4}, np.diag([1.0, 4, 1])),
         (2, "lagrange", {"sigma": beds(4, 30)}, beds(4, 30)),
-        (3, "lagrange", {"conduction": 2, "far_field": 2}, 2 * np.eye(3)),
-        (3, "lagrange", {"sigma": beds(4, 30, 60)}, beds(4, 30, 60)),
+        (3, "lagrange", {"sigma": beds(4, 30, 60), "conduction": 2, "far_field": 2}, 2 * beds(4, 30, 60)),
         (2, "mixed", {"charge_balance": 2}, np.diag([2.0, 1, 2])),
         (2, "mixed", {"along_strike": 4}, np.diag([1.0, 4, 1])),
         (2, "mixed", {"sigma": beds(4, 30)}, beds(4, 30)),
