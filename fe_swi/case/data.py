@@ -44,7 +44,7 @@ def _check_fitted(case: Case, context: Context) -> None:
     parts = [part for part in (*case.ert, case.samples, case.heads) if part]
     if not parts:
         context.refuse(case.place, "there are no data to invert. Add [[ert]], [samples] or [heads].")
-    if not parts or not all(context.sound(part, "file") for part in parts):
+    if not parts or not all(context.sound(part, "file", "electrodes") for part in parts):
         return
     empty = [part for part in parts if not part.measured]
     fitted = any(part.measured and not part.holdout for part in parts)
