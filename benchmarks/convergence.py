@@ -12,6 +12,7 @@ import numpy as np
 from mpi4py import MPI
 from scipy.special import erfc, erfcx
 
+from fe_swi.equations.fluid import IdealMixing
 from fe_swi.fem.grid import Grid
 from fe_swi.fem.operators import Array
 from fe_swi.fem.parallel import total
@@ -20,8 +21,8 @@ from fe_swi.groundwater.aquifer import Aquifer
 from fe_swi.groundwater.boundaries import Inflow, Water
 from fe_swi.groundwater.dispersion import Dispersion
 from fe_swi.groundwater.flow import Darcy
-from fe_swi.groundwater.fluid import IdealMixing
 from fe_swi.groundwater.forcing import Drivers, Forcing
+from fe_swi.groundwater.forms import Forms
 from fe_swi.groundwater.model import Groundwater
 from fe_swi.mesh.domain import Domain
 from fe_swi.mesh.layered import Stratum, layered_raw
@@ -57,6 +58,10 @@ def relative_error(grid: Grid, values: Array, exact: Array) -> float:
     return math.sqrt(error / size)
 
 
+def _forms(aquifer: Aquifer) -> Forms:
+    return Forms(aquifer.domain, IdealMixing(aquifer.contrast))
+
+
 def _closed(aquifer: Aquifer) -> Forcing:
     return Drivers(aquifer, IdealMixing(0.0), [], []).forcing((), {})
 
@@ -73,7 +78,7 @@ def _convection(cell_type: str, n: int) -> tuple[float, float]:
     head = amplitude * cos.prod(axis=1)
     waves = np.column_stack([sin[:, a] * np.delete(cos, a, axis=1).prod(axis=1) for a in range(grid.dim)])
     flux = k * waves * (np.pi * amplitude - np.eye(grid.dim)[-1])
-    found = Darcy(aquifer).solve(waves[:, -1], _closed(aquifer))
+    found = Darcy(_forms(aquifer), aquifer).solve(waves[:, -1] / aquifer.contrast, _closed(aquifer))
     level = total(grid.comm, grid.volumes @ (found.head - head))
     return relative_error(grid, found.head - level, head), relative_error(grid, grid.mean_flux(found.flux), flux)
 
@@ -127,9 +132,9 @@ def _spreading(cell_type: str, n: int, steps: int) -> float:
         offsets = (points - 0.5) / 0.18
         return np.exp(-0.5 * ((offsets @ np.linalg.inv(spread)) * offsets).sum(axis=1)) / np.sqrt(np.linalg.det(spread))
 
-    scheme, closed, concentration = Dispersion(aquifer), _closed(aquifer), blob(grid.centres, 0.0)
+    scheme, closed, concentration = Dispersion(_forms(aquifer), aquifer), _closed(aquifer), blob(grid.centres, 0.0)
     for k in range(1, steps + 1):
-        forcing = replace(closed, fixed=grid.exterior, entering=blob(grid.facet_centres, k / steps))
+        forcing = replace(closed, fixed=grid.exterior, fixes=True, entering=blob(grid.facet_centres, k / steps))
         dispersed = scheme.disperse(concentration, POROSITY * grid.facet_normals @ direction, forcing, 1 / steps)
         concentration = dispersed.concentration
     return relative_error(grid, concentration, blob(grid.centres, 1.0))

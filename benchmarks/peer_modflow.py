@@ -13,8 +13,8 @@ from scipy.spatial import KDTree
 from workloads import centres
 
 from fe_swi.case import load_case
+from fe_swi.equations.fluid import IdealMixing
 from fe_swi.fem.operators import Array
-from fe_swi.groundwater.fluid import IdealMixing
 
 _AUXILIARY = ["concentration"]
 

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from fe_swi.case import load_case
 from fe_swi.demos import henry as henry_demo
 from fe_swi.demos.support import CASES
+from fe_swi.equations.fluid import IdealMixing
 from fe_swi.fem.operators import Array
-from fe_swi.groundwater.fluid import IdealMixing
 from fe_swi.results.result import Result
 
 type Simulate = Callable[..., Result]

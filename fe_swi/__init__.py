@@ -1,7 +1,7 @@
 """Seawater intrusion on FEniCSx: simulate an aquifer, estimate its salinity from wells and ERT, and forecast from it.
 
 The names below are the public API, which every later release keeps. Each loads on first use. Import this package
-before `dolfinx`. Units and signs are stated in `fe_swi.groundwater.fluid`.
+before `dolfinx`. Units and signs are stated in `fe_swi.equations.fluid`.
 """
 
 import importlib

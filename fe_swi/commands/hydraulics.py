@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from fe_swi.groundwater.fluid import LinearDensity
+from fe_swi.equations.fluid import LinearDensity
 from fe_swi.groundwater.model import Groundwater
 from fe_swi.groundwater.stepper import Stepper
 from fe_swi.results.stored_heads import Hydraulics
@@ -16,7 +16,7 @@ def hydraulics(groundwater: Groundwater, stepper: Stepper) -> Hydraulics:
     steps = np.column_stack([ends[:-1], ends[1:]])
     return Hydraulics(
         groundwater.grid.centres,
-        stepper.aquifer.hydraulic_conductivity,
+        stepper.darcy.conductivity(),
         groundwater.law.contrast,
         isinstance(groundwater.law, LinearDensity),
         steps[[before != after for before, after in pairwise(stored)]],

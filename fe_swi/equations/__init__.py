@@ -1,1 +1,1 @@
-"""The model, as UFL forms. Units and signs are those of `fe_swi.groundwater.fluid`."""
+"""The model, as UFL forms. Units and signs are those of `fe_swi.equations.fluid`."""

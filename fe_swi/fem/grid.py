@@ -10,7 +10,7 @@ from dolfinx.mesh import Mesh
 from scipy import sparse
 
 from fe_swi.fem.operators import Array, Operator
-from fe_swi.fem.parallel import ghosting
+from fe_swi.fem.parallel import ghosting, largest
 from fe_swi.fem.rowwise import reshaped
 from fe_swi.threads import one_thread
 
@@ -71,20 +71,22 @@ class Grid:
         self.neighbours = np.where(is_first, *self.facet_cells[::-1, self.cell_facets])
 
     def _measure(self) -> None:
-        """Volumes and centroids, exact for flat facets, from the pyramids that the facets span."""
+        """Volumes, and centroids that are exact for flat facets, from the pyramids that the facets span."""
         geometry, reference = self.mesh.geometry, basix.topology(self.cell_type)
         nodes = np.asarray(geometry.dofmaps[0])
         corners = np.array(reference[self.dim - 1])[self.facet_slots[0] % self.width]
         points = np.ascontiguousarray(geometry.x[:, : self.dim])
-        area, self.facet_centres = _facet_geometry(points[nodes[self.facet_cells[0][:, None], corners].T])
+        vertices = points[nodes[self.facet_cells[0][:, None], corners].T]
+        area, self.facet_centres = _facet_geometry(vertices)
         middles = points[nodes[: self.cells].T].mean(axis=0)
         outward = np.sign(np.einsum("fa,fa->f", area, self.facet_centres - middles[self.facet_cells[0]]))
         #: Each facet's normal, as long as its area, in the direction of its flux.
         self.facet_normals = area * outward[:, None]
         arms = self.facet_centres[self.cell_facets] - middles[:, None]
         pyramids = np.einsum("cfa,cfa->cf", self.normals, arms) / self.dim
-        self.volumes = pyramids.sum(axis=1)
-        shift = np.einsum("cf,cfa->ca", pyramids, arms) * (self.dim / (self.dim + 1) / self.volumes[:, None])
+        warp = np.einsum("fa,fa->f", self.facet_normals, (vertices - self.facet_centres).mean(axis=0)) / self.dim
+        self.volumes = (pyramids + self.sign * warp[self.cell_facets]).sum(axis=1)
+        shift = np.einsum("cf,cfa->ca", pyramids, arms) * (self.dim / (self.dim + 1) / pyramids.sum(axis=1)[:, None])
         self.centres = middles + shift
         #: From each cell's centroid to those of its facets.
         self.arms = arms - shift[:, None]
@@ -99,6 +101,15 @@ class Grid:
         """The size of each cell along each axis."""
         corners = self.mesh.geometry.x[:, : self.dim][self.mesh.geometry.dofmaps[0][: self.cells].T]
         return corners.max(axis=0) - corners.min(axis=0)
+
+    @cached_property
+    def boxes(self) -> bool:
+        """Whether every cell on every rank is a box, turned or not, up to the rounding of map coordinates."""
+        normals = self.normals / np.linalg.norm(self.normals, axis=2, keepdims=True)
+        cosines = np.abs(normals @ normals.transpose(0, 2, 1))
+        aslant = np.linalg.norm(self.arms - normals * np.sum(normals * self.arms, axis=2, keepdims=True), axis=2)
+        skew = np.append(np.minimum(cosines, 1 - cosines), aslant / np.linalg.norm(self.arms, axis=2))
+        return not self.simplex and largest(self.comm, skew) < 1e-7
 
     @cached_property
     def beside_ghosts(self) -> Array:

@@ -1,7 +1,7 @@
 """Solves the mixed Poisson problem, given its cell matrices (see `mixed_form`).
 
-In each cell the outflows are F = A (u − λ) + drive, and ΣF + reaction · u = source. A boundary facet is *held* at a
-given λ, or else has a given outflow. The solution is linear in the source, the drive and those boundary values, and
+In each cell the outflows are F = A (u − λ) + drive, and ΣF + reaction · u = source. A boundary facet has a given λ
+(it is *Dirichlet*) or a given outflow. The solution is linear in the source, the drive and those boundary values, and
 `solve` takes arrays or `Variation`s of them. A change δA in the matrices acts as the drive δA (u − λ).
 """
 
@@ -14,7 +14,6 @@ import numpy as np
 from petsc4py import PETSc
 
 from fe_swi.fem.grid import Grid
-from fe_swi.fem.mixed_form import is_diagonal
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import ghosting
 from fe_swi.fem.rowwise import blocks, dot, take
@@ -31,20 +30,20 @@ class Solution:
 
 
 class MixedPoisson(ABC):
-    """One factorised problem. `held` marks facets; `reaction` is a number for each cell."""
+    """One factorised problem. `dirichlet` marks facets; `reaction` is a number for each cell."""
 
     def __init__(
         self,
         grid: Grid,
         conductance: Array,
         name: str,
-        held: Array | None = None,
+        dirichlet: Array | None = None,
         reaction: Array | float = 0.0,
         strategy: Strategy = "auto",
     ) -> None:
         self.grid, self.conductance = grid, conductance
-        self.held = np.zeros(grid.facets, dtype=bool) if held is None else held
-        self._given_flux = grid.exterior & ~self.held
+        self.dirichlet = np.zeros(grid.facets, dtype=bool) if dirichlet is None else dirichlet
+        self._given_flux = grid.exterior & ~self.dirichlet
         #: The symmetric positive definite matrix that is left when the fluxes are eliminated.
         self.matrix = self._eliminate(np.broadcast_to(reaction, grid.cells))
         self.inverse = Operator.symmetric(Solver(self.matrix, name, strategy).solve)
@@ -63,8 +62,8 @@ class TwoPoint(MixedPoisson):
     def _eliminate(self, reaction: Array) -> PETSc.Mat:
         grid = self.grid
         first, second = grid.ghosted(self.conductance).ravel()[grid.facet_slots]
-        self._share = np.where(grid.exterior, self.held, second / (first + second))
-        #: The conductance between the two cells of each facet, or between a cell and its held facet.
+        self._share = np.where(grid.exterior, self.dirichlet, second / (first + second))
+        #: The conductance between the two cells of each facet, or between a cell and its Dirichlet facet.
         self.transmissibility = self._share * first
         self._merge: Operator | None = None
         across = self.transmissibility[grid.cell_facets]
@@ -78,7 +77,7 @@ class TwoPoint(MixedPoisson):
                 self._merge = grid.facet_sum(self._share, (self._share - 1) * ~grid.exterior, slots=True)
             imposed.append(self._merge(drive))
         if boundary is not None:
-            imposed.append((self._given_flux - self.held * self.transmissibility) * boundary)
+            imposed.append((self._given_flux - self.dirichlet * self.transmissibility) * boundary)
         if not imposed:
             potential = self.inverse(source)
             return Solution(potential, self.transmissibility * grid.jump(potential))
@@ -97,10 +96,10 @@ class Hybrid(MixedPoisson):
         self._weights = dot(sums * self._pivot[:, None])
         schur = self.conductance - sums[:, :, None] * (sums * self._pivot[:, None])[:, None, :]
         self._schur = blocks(schur)
-        held = self.held[grid.cell_facets]
-        self._free = 1.0 - held
-        # A held facet keeps its diagonal alone, and so solves to zero; its value is added afterwards.
-        coupled = self._free[:, :, None] * self._free[:, None, :] + held[:, :, None] * np.eye(grid.width)
+        dirichlet = self.dirichlet[grid.cell_facets]
+        self._free = 1.0 - dirichlet
+        # A Dirichlet facet keeps its diagonal alone, and so solves to zero; its value is added afterwards.
+        coupled = self._free[:, :, None] * self._free[:, None, :] + dirichlet[:, :, None] * np.eye(grid.width)
         self._to_slots = pattern.to_slots
         return pattern.matrix(schur * coupled)
 
@@ -111,34 +110,20 @@ class Hybrid(MixedPoisson):
         outflow = self._weights.T(source) if drive is None else self._weights.T(source) + drive
         imbalance = outflow
         if boundary is not None:
-            lift, given = grid.outflows(self.held * boundary), self._given_flux * boundary
+            lift, given = grid.outflows(self.dirichlet * boundary), self._given_flux * boundary
             imbalance = outflow - self._schur(lift) - grid.outflows(given)
         trace = self._to_slots(self.inverse(self._to_slots.T(self._free * imbalance)))
         if boundary is not None:
             trace = trace + lift
-        flux = facet_mean(grid, self.held)(outflow - self._schur(trace))
+        flux = facet_mean(grid, self.dirichlet)(outflow - self._schur(trace))
         potential = self._pivot * source + self._weights(trace)
         return Solution(potential, flux if boundary is None else flux + given, trace)
 
 
-def mixed_poisson(
-    grid: Grid,
-    conductance: Array,
-    name: str,
-    held: Array | None = None,
-    reaction: Array | float = 0.0,
-    strategy: Strategy = "auto",
-) -> MixedPoisson:
-    """The two-point scheme where the matrices (cells, facets, facets) are diagonal, and the hybrid one elsewhere."""
-    if is_diagonal(grid, conductance):
-        return TwoPoint(grid, np.einsum("cff->cf", conductance).copy(), name, held, reaction, strategy)
-    return Hybrid(grid, conductance, name, held, reaction, strategy)
-
-
-def facet_mean(grid: Grid, held: Array) -> Operator:
-    """Outflows in slots → the mean flux of each facet; on the boundary, that of the held facets alone."""
+def facet_mean(grid: Grid, dirichlet: Array) -> Operator:
+    """Outflows in slots → the mean flux of each facet; on the boundary, that of the Dirichlet facets alone."""
     inner = 0.5 * ~grid.exterior
-    return grid.facet_sum(inner + held, -inner, slots=True)
+    return grid.facet_sum(inner + dirichlet, -inner, slots=True)
 
 
 def anchor(grid: Grid, conductance: Array) -> Array:

@@ -129,6 +129,8 @@ def joined(pieces: Sequence[Any], sizes: Sequence[int], *width: int) -> Any:
 
 def beside(pieces: Sequence[Variation], rows: int, widths: Sequence[int]) -> Variation:
     """Variations of these numbers of columns, side by side."""
+    if len(pieces) == 1:
+        return pieces[0]
     ends = np.cumsum(widths)
     return assembled((rows, ends[-1]), [np.s_[:, end - n : end] for n, end in zip(widths, ends, strict=True)], pieces)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,6 @@ from dolfinx import fem
 
 from fe_swi.errors import InputError
 from fe_swi.fem.grid import Grid
-from fe_swi.fem.mixed_form import MixedForm
 from fe_swi.fem.operators import Array
 from fe_swi.fem.parallel import total
 from fe_swi.mesh.domain import Domain
@@ -17,8 +17,13 @@ from fe_swi.threads import one_thread
 
 #: A number, a number for each layer by name, an array over the owned cells, or a DOLFINx Function.
 type Field = float | Mapping[str, float] | Array | fem.Function
-#: The controls that have a value in each cell.
-GROUND = ("permeability", "anisotropy", "porosity", "dispersivity")
+#: The controls that have a value in each cell, and the coefficients that each changes.
+GROUND = {
+    "permeability": ("conductivity",),
+    "anisotropy": ("conductivity",),
+    "porosity": ("porosity",),
+    "dispersivity": ("longitudinal", "transverse"),
+}
 
 
 def cell_values(domain: Domain, grid: Grid, field: Field, name: str) -> Array:
@@ -37,9 +42,10 @@ def cell_values(domain: Domain, grid: Grid, field: Field, name: str) -> Array:
 class Aquifer:
     """A domain and its ground.
 
-    `hydraulic_conductivity` (m/s, for fresh water) is one field, or a list along x, y and z or along a section's x
-    and z. `diffusion`
-    (m²/s) acts in the pores, and `dispersivity` (m) is along and across the flow.
+    `hydraulic_conductivity` (m/s, for fresh water) is one field; a list along x, y and z, or along a section's x and z;
+    or a symmetric tensor, as a matrix, an array (cells, dim, dim) or a Function. `axes` (cells, dim, dim) turns such a
+    list's directions into its columns, for beds that dip. `diffusion` (m²/s) acts in the pores, and `dispersivity`
+    (m) is along and across the flow.
     """
 
     def __init__(
@@ -51,14 +57,20 @@ class Aquifer:
         dispersivity: tuple[Field, Field] = (0.0, 0.0),
         fresh_density: float = 1000.0,
         sea_density: float = 1025.0,
+        *,
+        axes: Array | None = None,
     ) -> None:
         self.domain, self.grid = domain, domain.grid
+        if (tensor := self._as_tensor(hydraulic_conductivity)) is not None:
+            principal, own = _principal(self.grid, tensor)
+            hydraulic_conductivity, axes = list(principal.T), own if axes is None else axes @ own
         along = hydraulic_conductivity if isinstance(hydraulic_conductivity, Sequence) else [hydraulic_conductivity] * 3
         if len(along) not in (3, self.grid.dim):
             raise InputError(f"hydraulic_conductivity: expected one field, or three along x, y and z, not {len(along)}")
         components = np.column_stack([self._checked(k, "hydraulic_conductivity", positive=True) for k in along])
-        #: The principal values, along the mesh's own axes.
+        #: The principal values, along the columns of `axes`. The last is across the beds.
         self.hydraulic_conductivity = domain.to_mesh(components) if len(along) == 3 else components
+        self.axes = np.eye(self.grid.dim) if axes is None else axes
         self.porosity = self._checked(porosity, "porosity", positive=True, most=1.0)
         self.diffusion = self._checked(diffusion, "diffusion")
         self.longitudinal, self.transverse = (self._checked(a, "dispersivity") for a in dispersivity)
@@ -74,19 +86,44 @@ class Aquifer:
             raise InputError(f"{name}: must be {allowed}, and is not in {count} cells")
         return values
 
-    @property
-    def tensor(self) -> Array:
-        """The hydraulic conductivity as (cells, dim, dim)."""
-        return self.hydraulic_conductivity[:, :, None] * np.eye(self.grid.dim)
+    def _as_tensor(self, given: Any) -> Array | None:
+        """(cells, dim, dim), if that is what was given."""
+        grid = self.grid
+        if isinstance(given, fem.Function):
+            given = grid.values(given)
+        elif isinstance(given, Sequence) and all(isinstance(row, Sequence) for row in given):
+            given = np.array(given, dtype=float)
+        if not isinstance(given, np.ndarray) or given.ndim < 2:
+            return None
+        given = given[..., ::2, ::2] if self.domain.section and given.shape[-2:] == (3, 3) else given
+        if total(grid.comm, given.shape not in ((grid.dim, grid.dim), (grid.cells, grid.dim, grid.dim))):
+            raise InputError(f"hydraulic_conductivity: a tensor is {grid.dim} by {grid.dim}, but got {given.shape}")
+        return np.broadcast_to(given, (grid.cells, grid.dim, grid.dim))
 
-    @property
-    def vertical_tensor(self) -> Array:
-        """The part of `tensor` that the control "anisotropy" scales."""
-        return self.tensor * np.eye(self.grid.dim)[-1]
+    def tensor(self, weights: Array | float = 1.0) -> Array:
+        """The hydraulic conductivity (cells, dim, dim), with a weight on each principal value."""
+        return (self.axes * (weights * self.hydraulic_conductivity)[:, None]) @ self.axes.swapaxes(-1, -2)
 
-    @property
-    def form(self) -> MixedForm:
-        return self.of_grid(MixedForm)
+    @cached_property
+    def coefficients(self) -> dict[str, Array | float]:
+        """The inputs that it gives to the forms, by their names in `fe_swi.equations.state`."""
+        grid = self.grid
+        return {
+            "conductivity": self.tensor(),
+            "porosity": self.porosity,
+            "diffusion": self.diffusion,
+            "longitudinal": self.longitudinal,
+            # With no transverse dispersion at all, the facet system of other cells than boxes would be singular.
+            "transverse": self.transverse if grid.boxes else np.maximum(self.transverse, 1e-3 * self.longitudinal),
+            **self.of_grid(_geometry),
+            "contrast": float(self.contrast),
+        }
+
+    def direction(self, control: str) -> dict[str, Array | float]:
+        """The derivatives of the `coefficients` by one of the controls of the `GROUND`."""
+        if control == "anisotropy":
+            return {"conductivity": self.tensor(np.eye(self.grid.dim)[-1])}
+        return {name: self.coefficients[name] for name in GROUND[control]}
 
     def of_grid[T](self, build: Callable[[Grid], T]) -> T:
         """What depends on the grid alone, built once for this aquifer and all that are scaled from it."""
@@ -99,6 +136,7 @@ class Aquifer:
         if not (factors := {name: np.exp(controls[name]) for name in GROUND if name in controls}):
             return self
         scaled = copy(self)
+        scaled.__dict__.pop("coefficients", None)
         scaled.hydraulic_conductivity = self.hydraulic_conductivity * np.reshape(
             factors.get("permeability", 1), (-1, 1)
         )
@@ -108,3 +146,17 @@ class Aquifer:
         scaled.longitudinal = self.longitudinal * factors.get("dispersivity", 1)
         scaled.transverse = self.transverse * factors.get("dispersivity", 1)
         return scaled
+
+
+def _geometry(grid: Grid) -> dict[str, Array]:
+    return {"volume": grid.volumes, "size": grid.extents.min(axis=1)}
+
+
+def _principal(grid: Grid, tensors: Array) -> tuple[Array, Array]:
+    """The principal values and axes, in the order of how steep the axes are."""
+    sound = np.abs(tensors - tensors.swapaxes(1, 2)).max(axis=(1, 2)) <= 1e-9 * np.abs(tensors).max(axis=(1, 2))
+    if count := total(grid.comm, int((~sound).sum())):
+        raise InputError(f"hydraulic_conductivity: a tensor must be finite and symmetric, and is not in {count} cells")
+    values, axes = np.linalg.eigh(tensors)
+    order = np.abs(axes[:, -1]).argsort(axis=1, kind="stable")
+    return np.take_along_axis(values, order, axis=1), np.take_along_axis(axes, order[:, None], axis=2)

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass, field
 
+from fe_swi.fem.cell_forms import Factors
 from fe_swi.fem.variation import FIXED, Variation
+from fe_swi.groundwater.aquifer import GROUND, Aquifer
 from fe_swi.groundwater.forcing import ForcingChange
 
 
@@ -22,3 +24,7 @@ class Change:
     capacity: Variation = FIXED
     nodes: Variation = FIXED
     transmissibility: Variation = FIXED
+
+    def factors(self, aquifer: Aquifer) -> Factors:
+        """The changes in the ground, as a form takes them."""
+        return [(aquifer.direction(name), change) for name in GROUND if (change := getattr(self, name)) is not FIXED]

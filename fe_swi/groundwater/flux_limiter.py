@@ -17,7 +17,6 @@ from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import total
 from fe_swi.fem.rowwise import part, take
 from fe_swi.fem.variation import FIXED, Variation, joined
-from fe_swi.groundwater.forcing import Forcing
 
 #: A difference in concentration that is only rounding.
 _ROUNDING = 1e-16
@@ -32,15 +31,21 @@ class Limited:
     linearise: Callable[[Variation, Variation, Variation, Variation], Variation]
 
 
-def limit(grid: Grid, volumes: Array, forcing: Forcing, before: Array, monotone: Array, transfer: Array) -> Limited:
-    """Limit `transfer`, the salt to be moved through each facet, for cells of these `volumes`."""
-    fixed = np.flatnonzero(forcing.fixed)
+def limit(
+    grid: Grid, volumes: Array, dirichlet: Array, outside: Array | None, before: Array, monotone: Array, transfer: Array
+) -> Limited:
+    """Limit `transfer`, the salt to be moved through each facet, for cells of these `volumes`.
+
+    `outside` is the concentration on the `dirichlet` facets.
+    """
+    fixed = np.flatnonzero(dirichlet)
     wanted = -grid.divergence(transfer)
     gain, cuts = wanted, []
     for way in (1.0, -1.0):  # the upper bound, and the lower
         # The range is that of the step's start and end, since the monotone solution alone flattens peaks too much.
         own = np.maximum(way * monotone, way * before)
-        np.maximum.at(own, grid.facet_cells[0, fixed], way * forcing.entering[fixed])
+        if outside is not None:
+            np.maximum.at(own, grid.facet_cells[0, fixed], way * outside[fixed])
         bound, pick = neighbourhood.greatest(grid, own)
         room = volumes * (way * bound - monotone)
         cut = way * (wanted - room) > _ROUNDING * volumes

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from fe_swi.equations.fluid import IdealMixing
 from fe_swi.errors import InputError
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import summed, total
 from fe_swi.fem.variation import FIXED, Variation
 from fe_swi.formats.series import Series
 from fe_swi.groundwater.aquifer import GROUND, Aquifer
-from fe_swi.groundwater.boundaries import Boundary, Inflow, Recharge, Water, Well
-from fe_swi.groundwater.fluid import IdealMixing
+from fe_swi.groundwater.boundaries import Boundary, Recharge, Water, Well
 
 #: Departures from the model as it was built, by name. Any may be left out, and is then zero.
 #:
@@ -34,8 +34,13 @@ class Forcing:
     """The means over one step, or the values at one moment."""
 
     wet: Array  #: facets under standing water
-    boundary: Array  #: the head on wet facets, and the outflow on other boundary facets
+    #: On facets, as in `fe_swi.equations.state`.
+    level: Array
+    depth: Array
+    inflow: Array
+    recharge: Array
     fixed: Array  #: facets of fixed salinity
+    fixes: bool  #: whether any rank may have such facets
     entering: Array  #: the concentration on each boundary facet
     pumped: Array  #: m³/s out of each cell
     injected: Array  #: m³/s into each cell
@@ -48,10 +53,17 @@ class Forcing:
     #: The facets through which water leaves without its salt; None if no boundary evaporates.
     evaporating: Array | None = None
 
+    @property
+    def values(self) -> dict[str, Array]:
+        """The inputs that it gives to the forms."""
+        names = "level", "depth", "inflow", "recharge", "entering", "pumped", "injected"
+        return {name: getattr(self, name) for name in names}
+
 
 @dataclass(frozen=True)
 class ForcingChange:
-    boundary: Variation = FIXED
+    #: Of the logarithm of each facet's inflow or recharge.
+    inflow: Variation = FIXED
     pumped: Variation = FIXED
     injected: Variation = FIXED
     injected_salt: Variation = FIXED
@@ -162,28 +174,25 @@ class Drivers:
         grid, count = self._grid, len(self.boundaries)
         amounts, salinities = np.array(means).reshape(-1, 2).T
         concentrations = self._law.concentration(salinities)
-        values, owner = np.zeros(grid.facets), np.full(grid.facets, -1)
-        factors = np.exp(controls.get("inflow", np.zeros(count)))
-        for i in sorted(range(count), key=lambda i: isinstance(self.boundaries[i], Water)):  # water covers recharge
-            facets, boundary = self._facets[i], self.boundaries[i]
-            if isinstance(boundary, Inflow):
-                normals = grid.facet_normals[facets]
-                areas = np.abs(normals[:, -1]) if isinstance(boundary, Recharge) else np.linalg.norm(normals, axis=1)
-                values[facets] = -amounts[i] * factors[i] * areas
-            else:
-                facets = self._submerged(facets, amounts[i])
-                depth = amounts[i] - grid.facet_centres[facets, -1]
-                values[facets] = amounts[i] + self._law.excess_density(concentrations[i]) * depth
-            owner[facets] = i
+        owner = np.full(grid.facets, -1)
+        water, rain = (np.array([isinstance(b, kind) for b in self.boundaries], bool) for kind in (Water, Recharge))
+        for i in np.argsort(water, kind="stable"):  # water covers recharge
+            owner[self._submerged(self._facets[i], amounts[i]) if water[i] else self._facets[i]] = i
+        wet, level = np.append(water, False)[owner], np.append(water * amounts[:count], 0.0)[owner]
+        fluxes = amounts[:count] * np.exp(controls.get("inflow", 0.0))
 
         rates = amounts[count:] * np.exp(controls.get("pumping", 0.0))
         net, spread = rates + controls.get("extra_pumping", 0.0), self.shares(controls).T
         injection = np.maximum(-net, 0)
         evaporates = np.append(self._drawing(means) & (salinities[:count] == 0), False)
         return Forcing(
-            wet=np.array([*(isinstance(b, Water) for b in self.boundaries), False])[owner],
-            boundary=values,
+            wet=wet,
+            level=level,
+            depth=wet * (level - grid.facet_centres[:, -1]),
+            inflow=np.append(fluxes * ~(water | rain), 0.0)[owner],
+            recharge=np.append(fluxes * rain, 0.0)[owner],
             fixed=np.array([*(b.fixed_salinity for b in self.boundaries), False])[owner],
+            fixes=any(b.fixed_salinity for b in self.boundaries),
             entering=np.append(concentrations[:count], 0.0)[owner],
             pumped=spread @ np.maximum(net, 0),
             injected=spread @ injection,
@@ -201,12 +210,12 @@ class Drivers:
             return ForcingChange()
         grid, gather = self._grid, summed(self._grid.comm)
         facets = np.flatnonzero((forcing.owner >= 0) & ~forcing.wet)
-        outflows = sparse.csr_array(
-            (forcing.boundary[facets], (forcing.owner[facets], facets)), (len(self.boundaries), grid.facets)
+        owners = sparse.csr_array(
+            (np.ones(len(facets)), (forcing.owner[facets], facets)), (len(self.boundaries), grid.facets)
         )
-        d_boundary = gather.after(Operator.matrix(outflows)).T(changes.get("inflow", FIXED))
+        d_inflow = gather.after(Operator.matrix(owners)).T(changes.get("inflow", FIXED))
         if not self.wells:
-            return ForcingChange(d_boundary)
+            return ForcingChange(d_inflow)
 
         # A well takes rate × share from a cell, and its shares follow the permeability along its screen.
         mixed = gather.after(Operator.matrix(self.shares(controls)))
@@ -222,4 +231,4 @@ class Drivers:
                 (injects * forcing.well_concentration, forcing.injected_salt),
             )
         )
-        return ForcingChange(d_boundary, d_pumped, d_injected, d_salt)
+        return ForcingChange(d_inflow, d_pumped, d_injected, d_salt)

@@ -5,11 +5,13 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from dolfinx import fem
 
+from fe_swi.equations.fluid import IdealMixing, LinearDensity
+from fe_swi.equations.state import Term
 from fe_swi.errors import InputError
 from fe_swi.fem.operators import Array
 from fe_swi.fem.parallel import largest, total
@@ -17,12 +19,14 @@ from fe_swi.groundwater import steady, timeline
 from fe_swi.groundwater.aquifer import Aquifer, Field, cell_values
 from fe_swi.groundwater.boundaries import Boundary, Well
 from fe_swi.groundwater.dispersion import Dispersion
-from fe_swi.groundwater.flow import Darcy, require_outlet
-from fe_swi.groundwater.fluid import IdealMixing, LinearDensity
+from fe_swi.groundwater.flow import Darcy
 from fe_swi.groundwater.forcing import Amounts, Controls, Drivers
+from fe_swi.groundwater.forms import Forms
 from fe_swi.groundwater.paper import Paper
+from fe_swi.groundwater.reaction import Reaction
 from fe_swi.groundwater.schemes import Conservative
 from fe_swi.groundwater.stepper import Interval, Stepper
+from fe_swi.groundwater.whole_form import linear_problem
 from fe_swi.solvers.linear import Strategy
 from fe_swi.threads import one_thread
 
@@ -53,6 +57,8 @@ class Groundwater:
     """Density-dependent flow and transport for a `duration` in steps of `step` (s); with no duration, to steady state.
 
     Steps are subdivided where the coupling between flow and salt needs it, or else into `substeps` parts.
+    `flow_terms` and `salt_terms` are functions from a `fe_swi.equations.state.State` to a UFL form. Each is added to
+    the balance of water or of salt, and takes out where it is positive. Water that enters so is fresh.
     """
 
     def __init__(
@@ -66,6 +72,8 @@ class Groundwater:
         substeps: int | None = None,
         transport: Literal["conservative", "paper"] = "conservative",
         solver: Strategy = "auto",
+        flow_terms: Sequence[Term] = (),
+        salt_terms: Sequence[Term] = (),
     ) -> None:
         if transport not in ("conservative", "paper"):
             raise InputError(f'transport: expected "conservative" or "paper", but got {transport!r}')
@@ -76,6 +84,9 @@ class Groundwater:
         self._scheme_type = Paper if self._paper else Conservative
         self.law = (LinearDensity if self._paper else IdealMixing)(aquifer.contrast)
         self.drivers = Drivers(aquifer, self.law, boundaries, wells)
+        self.forms = Forms(aquifer.domain, self.law, flow_terms, salt_terms)
+        self._darcy = Darcy(self.forms, aquifer, solver)
+        self._reaction = Reaction(self.grid, self.forms.reaction) if self.forms.reaction else None
         #: For the steady state of a `Trajectory`: see `steady.settle`. Only difference quotients need one.
         self.steady_aim: float | None = None
         self._coupling = timeline.coupling_step(aquifer)
@@ -89,7 +100,7 @@ class Groundwater:
         checked, doubts = None, set()
         for k in range(len(self.times)):
             if (means := self.drivers.means(*self.interval(k))) != checked:
-                require_outlet(aquifer, self.drivers.forcing(means, {}), self.interval(k)[0])
+                self._darcy.require_outlet(self.drivers.forcing(means, {}), self.interval(k)[0])
                 checked = means
                 doubts.update(self.drivers.doubts(means))
         for doubt in sorted(doubts):
@@ -97,20 +108,17 @@ class Groundwater:
         self._told_of_crust = False
 
     @cached_property
-    def _conductance(self) -> Array:
-        return self.aquifer.form.conductance(self.aquifer.tensor)
-
-    @cached_property
     def _dispersion(self) -> Dispersion:
-        return Dispersion(self.aquifer, self._solver)
+        return Dispersion(self.forms, self.aquifer, self._solver)
 
     @cached_property
     def _scheme(self) -> Conservative | Paper:
         return self._scheme_type(self.aquifer, self._dispersion, self._solver)
 
-    @cached_property
-    def _darcy(self) -> Darcy:
-        return Darcy(self.aquifer, self._solver, self._conductance)
+    def flow_problem(self, salinity: Field) -> tuple[Any, Any, list[fem.DirichletBC]]:
+        """The flow at time 0 as (a, L, bcs) for DOLFINx's `LinearProblem`, on the mixed space of flux and head."""
+        flow = self.stepper({}).flow(self.concentration(salinity), self.interval(0))
+        return linear_problem(self.aquifer.domain, self.law, self._darcy, flow)
 
     def interval(self, k: int) -> Interval:
         """The step that ends at `times[k]`, whose forcing that state is reported under; for k = 0, the first."""
@@ -122,20 +130,14 @@ class Groundwater:
         return chosen / self._substeps if self._substeps else min(chosen, self._coupling)
 
     def stepper(self, controls: Controls) -> Stepper:
-        """That of an aquifer with the controls' factors. Only what they change is built anew."""
+        """What takes the steps in an aquifer with the controls' factors."""
         controls = self.drivers.checked(controls)
         aquifer = self.aquifer.scaled(controls)
-        if "anisotropy" in controls:
-            darcy = Darcy(aquifer, self._solver)
-        elif "permeability" in controls:
-            darcy = Darcy(aquifer, self._solver, self._conductance * np.exp(controls["permeability"])[:, None, None])
-        else:
-            darcy = self._darcy
-        dispersion = (
-            self._dispersion.on(aquifer) if controls.keys() & {"porosity", "dispersivity"} else self._dispersion
-        )
-        scheme = self._scheme if aquifer is self.aquifer else self._scheme_type(aquifer, dispersion, self._solver)
-        return Stepper(aquifer, scheme, self.drivers, darcy, controls)
+        if aquifer is self.aquifer:
+            return Stepper(aquifer, self._scheme, self.drivers, self._darcy, self._reaction, controls)
+        darcy = Darcy(self.forms, aquifer, self._solver)
+        scheme = self._scheme_type(aquifer, self._dispersion.on(aquifer), self._solver)
+        return Stepper(aquifer, scheme, self.drivers, darcy, self._reaction, controls)
 
     def concentration(self, salinity: Field) -> Array:
         values = cell_values(self.aquifer.domain, self.grid, salinity, "salinity")
@@ -165,7 +167,7 @@ class Groundwater:
     def require_outlets(self, times: Iterable[float]) -> None:
         """Refuses moments at which no head is defined."""
         for amounts, time in {self.moment(time): time for time in times}.items():
-            require_outlet(self.aquifer, self.drivers.forcing(amounts, {}), time)
+            self._darcy.require_outlet(self.drivers.forcing(amounts, {}), time)
 
     def run(self, salinity: Field, controls: Controls | None = None) -> Iterator[State]:
         """Yield the state at each of `times`. A steady run yields its first state and its last."""

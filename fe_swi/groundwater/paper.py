@@ -6,6 +6,7 @@ so particles bunch, and salinity can pass 1.
 
 import numpy as np
 
+from fe_swi.equations.fluid import LinearDensity
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import largest
 from fe_swi.fem.rowwise import dot, part, take
@@ -18,7 +19,6 @@ from fe_swi.groundwater.aquifer import Aquifer
 from fe_swi.groundwater.change import Change
 from fe_swi.groundwater.dispersion import Dispersion
 from fe_swi.groundwater.flow import Darcy, Flow
-from fe_swi.groundwater.fluid import LinearDensity
 from fe_swi.groundwater.forcing import Forcing
 from fe_swi.groundwater.schemes import Step
 from fe_swi.solvers.linear import Strategy
@@ -85,8 +85,8 @@ class Paper:
             excess, lagged = self.law.excess_density(latest), flow.flux
             half_jump = self._half_jump(excess)
             expansion = self._over_facets(lagged * half_jump) / (1 + excess)
-            flow = darcy.solve(excess, forcing, expansion)
-            advected = self._advect(concentration, flow.flux, forcing, length)
+            flow = darcy.solve(latest, forcing, expansion)
+            advected = self._advect(concentration, flow.flux, flow.forcing, length)
             dispersed = self._dispersion.disperse(advected.concentration, flow.flux, forcing, length)
             passes.append((latest, lagged, half_jump, expansion, flow, advected, dispersed))
             before, latest = latest, dispersed.concentration
@@ -94,17 +94,16 @@ class Paper:
                 break
 
         def linearise(d_concentration: Variation, d: Change) -> Variation:
-            def density(at: Array, d_at: Variation) -> Variation:
-                return FIXED if d.frozen else self.law.density_slope(at) * d_at
-
             d_latest = d_concentration
-            d_flux = first.linearise(density(concentration, d_latest), d, FIXED).flux
+            d_flux = first.linearise(FIXED if d.frozen else d_latest, d, FIXED).flux
             for at, lagged, half_jump, expansion, flow, advected, dispersed in passes:
-                d_excess = density(at, d_latest)
+                d_at = FIXED if d.frozen else d_latest
+                d_excess = (self.law.contrast * self.law.salinity_slope(at)) * d_at
                 d_product = self._over_facets(half_jump * d_flux + lagged * self._half_jump(d_excess))
                 d_expansion = 1 / (1 + self.law.excess_density(at)) * (d_product - expansion * d_excess)
-                d_flux = flow.linearise(d_excess, d, d_expansion).flux
-                d_latest = dispersed.linearise(advected.linearise(d_concentration, d_flux, d), d_flux, d)
+                d_flow = flow.linearise(d_at, d, d_expansion)
+                d_flux = d_flow.flux
+                d_latest = dispersed.linearise(advected.linearise(d_concentration, d_flux, d_flow.rest), d_flux, d)
             return d_latest
 
         return Step(latest, advected.exchange + dispersed.exchange, linearise)

@@ -12,7 +12,6 @@ from fe_swi.groundwater.aquifer import Aquifer
 from fe_swi.groundwater.change import Change
 from fe_swi.groundwater.dispersion import Dispersion
 from fe_swi.groundwater.flow import Darcy, Flow
-from fe_swi.groundwater.fluid import IdealMixing
 from fe_swi.groundwater.forcing import Forcing
 from fe_swi.solvers.linear import Strategy
 
@@ -31,7 +30,6 @@ class Conservative:
     """Bounded and conservative. The flow is that of the salinity at the step's start."""
 
     def __init__(self, aquifer: Aquifer, dispersion: Dispersion, strategy: Strategy) -> None:
-        self.law = IdealMixing(aquifer.contrast)
         self._advection, self._dispersion = Advection(aquifer, strategy), dispersion
 
     def derived(self, d: Change) -> dict[str, Variation]:
@@ -39,13 +37,12 @@ class Conservative:
 
     def step(self, darcy: Darcy, flow: Flow, concentration: Array, forcing: Forcing, length: float) -> Step:
         """`flow` is that of `concentration` under this `forcing`."""
-        advected = self._advection.advect(concentration, flow.flux, forcing, length)
+        advected = self._advection.advect(concentration, flow.flux, flow.forcing, length)
         dispersed: Transported = self._dispersion.disperse(advected.concentration, flow.flux, forcing, length)
 
         def linearise(d_concentration: Variation, d: Change) -> Variation:
-            d_density = FIXED if d.frozen else self.law.density_slope(concentration) * d_concentration
-            d_flux = flow.linearise(d_density, d, FIXED).flux
-            return dispersed.linearise(advected.linearise(d_concentration, d_flux, d), d_flux, d)
+            d_flow = flow.linearise(FIXED if d.frozen else d_concentration, d, FIXED)
+            return dispersed.linearise(advected.linearise(d_concentration, d_flow.flux, d_flow.rest), d_flow.flux, d)
 
         # Only rounding errors lie outside [0, 1]; the salt balance would show anything more.
         result = np.clip(dispersed.concentration, 0, 1)

@@ -5,12 +5,12 @@ from typing import Literal
 
 from fe_swi.fem.operators import Array
 from fe_swi.groundwater.model import Groundwater
-from fe_swi.groundwater.piezometers import Piezometers
+from fe_swi.groundwater.readers import Heads, Reader
 from fe_swi.groundwater.stepper import Stepper
 
-#: A field over the owned cells, or the heads at some points; and a time in seconds. Between two states the salt is
-#: interpolated linearly, and heads are those of that salt under the forcing of the moment.
-type Snapshot = tuple[Literal["salinity", "head"] | Piezometers, float]
+#: A field over the owned cells, or what a reader reads of the flow; and a time in seconds. Between two states the
+#: salt is interpolated linearly, and the flow is that of that salt under the forcing of the moment.
+type Snapshot = tuple[Literal["salinity", "head"] | Reader, float]
 
 
 class Snapshots:
@@ -25,12 +25,12 @@ class Snapshots:
         #: The last state that each snapshot needs.
         self.last = [bracket[-1][0] for bracket in brackets]
 
-    def is_head(self, i: int) -> bool:
+    def of_flow(self, i: int) -> bool:
         return self._snapshots[i][0] != "salinity"
 
-    def where(self, i: int) -> Piezometers | None:
+    def reader(self, i: int) -> Reader:
         field = self._snapshots[i][0]
-        return field if isinstance(field, Piezometers) else None
+        return Heads() if isinstance(field, str) else field
 
     def mix(
         self, k: int, salinity: Array, concentration: Array, partial: dict[int, Array]
@@ -40,7 +40,7 @@ class Snapshots:
         `partial` keeps the others until the next state.
         """
         for i, weight in self.uses.get(k, []):
-            field = concentration if self.is_head(i) else salinity
+            field = concentration if self.of_flow(i) else salinity
             mixed = field if weight == 1 else weight * field + partial.pop(i, 0.0)
             if k == self.last[i]:
                 yield i, mixed
@@ -49,6 +49,6 @@ class Snapshots:
 
     def value(self, i: int, mixed: Array, stepper: Stepper) -> Array:
         """From what `mix` yielded."""
-        if not self.is_head(i):
+        if not self.of_flow(i):
             return mixed
-        return stepper.heads(mixed, self._model.moment(self._snapshots[i][1]), self.where(i))
+        return stepper.read(self.reader(i), mixed, self._model.moment(self._snapshots[i][1]))

@@ -9,13 +9,14 @@ import numpy as np
 from fe_swi.errors import SolverError
 from fe_swi.fem.operators import Array
 from fe_swi.fem.parallel import total
-from fe_swi.fem.variation import FIXED, Linearisation, Tracked, Variation
+from fe_swi.fem.variation import FIXED, Linearisation, Variation
 from fe_swi.groundwater.aquifer import Aquifer
 from fe_swi.groundwater.change import Change
-from fe_swi.groundwater.flow import Darcy, Flow
+from fe_swi.groundwater.flow import Darcy, Flow, FlowChange
 from fe_swi.groundwater.forcing import Amounts, Controls, Drivers, Forcing
 from fe_swi.groundwater.paper import Paper
-from fe_swi.groundwater.piezometers import Piezometers
+from fe_swi.groundwater.reaction import Reaction
+from fe_swi.groundwater.readers import Reader
 from fe_swi.groundwater.schemes import Conservative, Step
 
 type Interval = tuple[float, float]
@@ -33,6 +34,7 @@ class Stepper:
     scheme: Conservative | Paper
     drivers: Drivers
     darcy: Darcy
+    reaction: Reaction | None
     controls: Controls
 
     def __post_init__(self) -> None:
@@ -53,11 +55,7 @@ class Stepper:
 
     def _flow_under(self, concentration: Array, forcing: Forcing) -> Flow:
         if self._flow is None or self._flow[0] is not concentration or self._flow[1] is not forcing:
-            self._flow = (
-                concentration,
-                forcing,
-                self.darcy.solve(self.scheme.law.excess_density(concentration), forcing),
-            )
+            self._flow = concentration, forcing, self.darcy.solve(concentration, forcing)
         return self._flow[2]
 
     def step(self, concentration: Array, interval: Interval) -> Step:
@@ -66,7 +64,17 @@ class Stepper:
         step = self.scheme.step(self.darcy, flow, concentration, self.forcing(interval), length)
         if total(self.darcy.grid.comm, not np.isfinite(step.concentration).all()):
             raise SolverError(f"the transport step from {start:g} s to {end:g} s gave a salinity that is not finite")
-        return step
+        if self.reaction is None:
+            return step
+        after, linearise_reaction = self.reaction.react(step.concentration, flow, length)
+
+        def linearise(d_concentration: Variation, d: Change) -> Variation:
+            d_flow = flow.linearise(FIXED if d.frozen else d_concentration, d, FIXED)
+            return linearise_reaction(step.linearise(d_concentration, d), d_flow)
+
+        made = self.aquifer.pore_volumes * (after - step.concentration)
+        exchange = step.exchange + [np.maximum(made, 0).sum(), np.maximum(-made, 0).sum()]
+        return Step(after, exchange, linearise, step.crust)
 
     def linearise_controls(self, names: Collection[str]) -> tuple[list[str], Linearisation]:
         """The names of the inputs that steps and heads are varied by, and the map to them from these controls."""
@@ -88,24 +96,15 @@ class Stepper:
         inputs, change = self._change(self.forcing(interval), varied, frozen)
         return step.concentration, Linearisation([d_concentration, *inputs], [step.linearise(d_concentration, change)])
 
-    def heads(self, concentration: Array, amounts: Amounts, where: Piezometers | None = None) -> Array:
-        """The heads of this state under the forcing of one moment: at some points, or else in all cells."""
-        forcing = self._forcing_of(amounts)
-        return self._heads(Tracked(concentration), forcing, Change(), where).value
+    def read(self, reader: Reader, concentration: Array, amounts: Amounts) -> Array:
+        """What is read from this state under the forcing of one moment."""
+        flow = self._flow_under(concentration, self._forcing_of(amounts))
+        return reader.read(self.darcy, flow, FlowChange(FIXED, FIXED, {}, (), Change())).value
 
-    def linearise_heads(
-        self, concentration: Array, amounts: Amounts, where: Piezometers | None, varied: Collection[str]
+    def linearise_read(
+        self, reader: Reader, concentration: Array, amounts: Amounts, varied: Collection[str]
     ) -> Linearisation:
-        forcing, state = self._forcing_of(amounts), Tracked(concentration, Variation())
-        inputs, change = self._change(forcing, varied, frozen=False)
-        return Linearisation([state.change, *inputs], [self._heads(state, forcing, change, where).change])
-
-    def _heads(self, concentration: Tracked, forcing: Forcing, d: Change, where: Piezometers | None) -> Tracked:
-        law, flow = self.scheme.law, self._flow_under(concentration.value, forcing)
-        d_density = law.density_slope(concentration.value) * concentration.change
-        d_flow = flow.linearise(d_density, d, FIXED)
-        head, flux = Tracked(flow.head, d_flow.potential), Tracked(flow.flux, d_flow.flux)
-        if where is None:
-            return head
-        density = Tracked(law.excess_density(concentration.value), d_density)
-        return where.heads(self.aquifer, head, flux, density, d)
+        forcing, d_concentration = self._forcing_of(amounts), Variation()
+        flow, (inputs, change) = self._flow_under(concentration, forcing), self._change(forcing, varied, frozen=False)
+        found = reader.read(self.darcy, flow, flow.linearise(d_concentration, change, FIXED))
+        return Linearisation([d_concentration, *inputs], [found.change])

@@ -131,7 +131,7 @@ class Trajectory:
             return self._heads[i]
         model, time = self._model, self._times[i]
         mixed = np.sum([weight * self._states[k] for k, weight in model.bracket(time)], axis=0)
-        linear = self._stepper.linearise_heads(mixed, model.moment(time), self._snapshots.where(i), self._varied)
+        linear = self._stepper.linearise_read(self._snapshots.reader(i), mixed, model.moment(time), self._varied)
         if len(self._heads) < self._head_room:
             self._heads[i] = linear
         return linear
@@ -159,7 +159,7 @@ class Trajectory:
             if k in self._uses:
                 d_salinity = self._model.law.salinity_slope(self._states[k]) * d_state
                 for i, mixed in self._snapshots.mix(k, d_salinity, d_state, partial):
-                    found[i] = self._head(i).tangent(mixed, *d_controls)[0] if self._snapshots.is_head(i) else mixed
+                    found[i] = self._head(i).tangent(mixed, *d_controls)[0] if self._snapshots.of_flow(i) else mixed
         return [found[i] for i in range(len(self.values))]
 
     def adjoint(self, weights: Sequence[Array | None]) -> dict[str, Array]:
@@ -181,7 +181,7 @@ class Trajectory:
             for i, share in self._uses.get(k, []):
                 if (weight := weights[i]) is None:
                     continue
-                if not self._snapshots.is_head(i):
+                if not self._snapshots.of_flow(i):
                     by_state = self._model.law.salinity_slope(self._states[k]) * weight
                 elif k == self._snapshots.last[i]:
                     by_state = back(self._head(i), weight)

@@ -20,7 +20,7 @@ def coupling_step(aquifer: Aquifer) -> float:
     fiftieth of the volume, so that a few thin cells do not set the pace.
     """
     grid = aquifer.grid
-    rates = abs(aquifer.contrast) * aquifer.hydraulic_conductivity[:, -1] / (aquifer.porosity * grid.extents[:, -1])
+    rates = abs(aquifer.contrast) * aquifer.tensor()[:, -1, -1] / (aquifer.porosity * grid.extents[:, -1])
     if not aquifer.contrast:
         return math.inf
     allowed, low, high = total(grid.comm, grid.volumes.sum()) / 50, -80.0, 20.0

@@ -13,7 +13,7 @@ from fe_swi.fem.parallel import summed
 from fe_swi.fem.points import locate
 from fe_swi.fem.rowwise import take
 from fe_swi.geophysics.ert.model import ResistivityModel
-from fe_swi.groundwater.piezometers import Piezometers
+from fe_swi.groundwater.readers import Piezometers
 from fe_swi.mesh.domain import Domain
 from fe_swi.results.store import FitKind
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fe_swi.equations.fluid import IdealMixing, LinearDensity
 from fe_swi.fem.operators import Array
-from fe_swi.groundwater.fluid import IdealMixing, LinearDensity
 
 log = logging.getLogger("fe_swi")
 
@@ -19,6 +19,7 @@ class Hydraulics:
     """What Darcy's law needs beside the stored fields. Arrays over cells are in the mesh's own axes."""
 
     centres: Array
+    #: Along each axis, or a tensor.
     conductivity: Array
     contrast: float
     linear_density: bool
@@ -38,5 +39,7 @@ class Hydraulics:
         time = self.changed[(self.changed[:, 0] < time) & (time < self.changed[:, 1]), 1].max(initial=time)
         law = (LinearDensity if self.linear_density else IdealMixing)(self.contrast)
         density, offsets = law.excess_density(law.concentration(field("salinity", time))), points - self.centres[cells]
-        loss = np.einsum("pa,pa->p", field("flux", time) / self.conductivity[cells], offsets)
+        flux, own = field("flux", time), self.conductivity[cells]
+        slope = flux / own if own.ndim == 2 else np.linalg.solve(own, flux[:, :, None])[:, :, 0]
+        loss = np.einsum("pa,pa->p", slope, offsets)
         return field("head", time) - loss - density * offsets[:, -1]

@@ -8,15 +8,16 @@ from fe_swi.fem.checks import taylor_test
 from fe_swi.fem.parallel import largest, total
 from fe_swi.fem.points import locate
 from fe_swi.formats.series import Series
-from fe_swi.groundwater.aquifer import GROUND, Aquifer
+from fe_swi.groundwater.aquifer import Aquifer
 from fe_swi.groundwater.boundaries import Inflow, Recharge, Water, Well
 from fe_swi.groundwater.model import Groundwater
-from fe_swi.groundwater.piezometers import Piezometers
+from fe_swi.groundwater.readers import Piezometers
 from fe_swi.groundwater.steady import EXACT
 from fe_swi.groundwater.sweeps import Trajectory, bytes_per_step
 from fe_swi.mesh.layered import Stratum, layered_mesh
 
 DAY = 86400.0
+GROUND = "permeability", "anisotropy", "porosity", "dispersivity"
 SNAPSHOTS = [("salinity", 17 * DAY), ("head", 20 * DAY), ("salinity", 40 * DAY)]
 MESHES = [(2, "hexahedra"), (2, "tetrahedra"), (3, "hexahedra"), (3, "tetrahedra")]
 

@@ -14,12 +14,11 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
-from fe_swi.fem.grid import Grid
 from fe_swi.fem.mixed_form import two_point
 from fe_swi.fem.mixed_poisson import TwoPoint, anchor
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import largest
-from fe_swi.fem.rowwise import blocks, dot
+from fe_swi.fem.rowwise import dot
 from fe_swi.fem.variation import FIXED, Variation
 from fe_swi.groundwater.aquifer import Aquifer
 from fe_swi.solvers.linear import Strategy
@@ -37,8 +36,7 @@ class VolumeCorrection:
 
     def __init__(self, aquifer: Aquifer, strategy: Strategy) -> None:
         grid = self._grid = aquifer.grid
-        self._aquifer, self._by_axis = aquifer, aquifer.of_grid(_by_axis)
-        conductance = self._by_axis(aquifer.hydraulic_conductivity)
+        self._aquifer, conductance = aquifer, two_point(grid, aquifer.tensor())
         reaction = anchor(grid, conductance)
         self._potential = TwoPoint(grid, conductance, "the volume correction", None, reaction, strategy)
         self._across = self._potential.transmissibility[grid.cell_facets]
@@ -48,7 +46,7 @@ class VolumeCorrection:
         grid, conductance = self._grid, self._potential.conductance
         d_slots = dot(np.ones(conductance.shape)).T(d_permeability)
         if d_anisotropy is not FIXED:
-            vertical = self._by_axis(self._aquifer.hydraulic_conductivity * np.eye(grid.dim)[-1])
+            vertical = two_point(grid, self._aquifer.tensor(np.eye(grid.dim)[-1]))
             d_slots = d_slots + dot(vertical / conductance).T(d_anisotropy)
         if d_slots is FIXED:
             return FIXED
@@ -102,11 +100,6 @@ class VolumeCorrection:
                 return x[: grid.cells]
             stale[grid.beside_ghosts] = True
             _substitute(*system, x, stale, rounding)
-
-
-def _by_axis(grid: Grid) -> Operator:
-    """Principal conductivities (cells, dim) → two-point conductances (cells, facets)."""
-    return blocks(np.stack([two_point(grid, np.diag(axis)) for axis in np.eye(grid.dim)], axis=2))
 
 
 def _packed(across: Array, neighbours: Array, level: Array, order: Array, pivot: Array) -> Operator:

@@ -9,14 +9,12 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from fe_swi.fem.operators import Array
 
 
 @dataclass(frozen=True)
 class IdealMixing:
-    """Volumes add: ρ = ρ_F (1 + γ c), where the `contrast` γ is (ρ_S − ρ_F)/ρ_F."""
+    """Volumes add: ρ = ρ_F (1 + γ c), where the `contrast` γ is (ρ_S − ρ_F)/ρ_F. Each law takes arrays or UFL."""
 
     contrast: float
 
@@ -34,10 +32,6 @@ class IdealMixing:
         """(ρ − ρ_F)/ρ_F"""
         return self.contrast * concentration
 
-    def density_slope(self, concentration: Array) -> Array | float:
-        """The derivative of `excess_density`."""
-        return self.contrast
-
 
 @dataclass(frozen=True)
 class LinearDensity(IdealMixing):
@@ -48,13 +42,10 @@ class LinearDensity(IdealMixing):
 
     def salinity(self, concentration: Array) -> Array:
         scaled = (1 + self.contrast) * concentration
-        return 2 * scaled / (1 + np.sqrt(1 + 4 * self.contrast * scaled))
+        return 2 * scaled / (1 + (1 + 4 * self.contrast * scaled) ** 0.5)
 
     def salinity_slope(self, concentration: Array) -> Array:
         return (1 + self.contrast) / (1 + 2 * self.excess_density(concentration))
 
     def excess_density(self, concentration: Array) -> Array:
         return self.contrast * self.salinity(concentration)
-
-    def density_slope(self, concentration: Array) -> Array:
-        return self.contrast * self.salinity_slope(concentration)

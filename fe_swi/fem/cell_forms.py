@@ -1,0 +1,136 @@
+"""A UFL form as a function from its inputs to its rows in each cell, with the derivatives that UFL gives it."""
+
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from copy import copy
+from functools import cache
+from typing import Any
+
+import numpy as np
+import ufl
+from ufl.algorithms import expand_derivatives
+from ufl.algorithms.analysis import has_type
+
+from fe_swi.errors import InputError
+from fe_swi.fem.compiling import compiled
+from fe_swi.fem.operators import Array, Operator
+from fe_swi.fem.rowwise import blocks, dot, reshaped
+from fe_swi.fem.spaces import Input, Space, Spaces, same
+from fe_swi.fem.variation import FIXED, Variation
+
+#: By the name of an input: an array with a row for each owned cell, or one float for all of them.
+type Values = Mapping[str, Array | float]
+#: Changes that have one number in each cell: what a unit of it adds to some inputs, and its variation.
+type Factors = Sequence[tuple[Values, Variation]]
+
+
+class CellForm:
+    """A form over `dx` and `ds` that is linear in the `test` space, so each cell's rows depend on that cell alone.
+
+    If it is affine in the inputs that are `varying`, its matrices are assembled once and then multiplied. Every method
+    is collective, since it may compile.
+    """
+
+    def __init__(self, form: ufl.Form, spaces: Spaces, test: Space, varying: Collection[str] = ()) -> None:
+        if other := {each.integral_type() for each in form.integrals()} - {"cell", "exterior_facet"}:
+            raise InputError(
+                f"a term may be integrated over dx and ds, but not over an {other.pop().replace('_', ' ')}"
+            )
+        self._grid, self._test, self._known = spaces.grid, test, spaces.inputs
+        self._inputs: dict[str, Input] = {x.name: x for f in form.coefficients() if (x := self._known.get(f))}
+        self.inputs = frozenset(self._inputs)
+        # The user's own Constants and Functions may change at any time.
+        self._keeps = not form.constants() and all(f in self._known for f in form.coefficients())
+        derivatives = {name: ufl.derivative(form, x.function, x.direction.function) for name, x in self._inputs.items()}
+        self._needs = cache(lambda name: self._names(expand_derivatives(derivatives[name])))
+        self._kernel = cache(lambda derived: compiled(sum(derivatives.values()) if derived else form, self._grid.comm))
+        self._varying = [name for name in varying if name in self.inputs]
+        self.affine = not self._varying or not (
+            has_type(form, ufl.classes.Conditional) or any(self._needs(x) & {*varying} for x in self._varying)
+        )
+        zeros = {(f := self._inputs[name].function): ufl.zero(*f.ufl_shape) for name in self._varying}
+        self._at_zero = expand_derivatives(ufl.replace(form, zeros)) if self.affine and zeros else form
+        self._kept: dict[object, tuple[list[Array | float], Array]] = {}
+
+    def _names(self, form: ufl.Form) -> frozenset[str]:
+        return frozenset(x.name for f in form.coefficients() if (x := self._known.get(f)))
+
+    def apart(self, values: Values) -> "CellForm":
+        """The same form, with a memory of its own if it depends on any of these inputs."""
+        if self.inputs.isdisjoint(values):
+            return self
+        other = copy(self)
+        other._kept = {}
+        return other
+
+    def _require(self, values: Values) -> None:
+        if missing := self.inputs - values.keys():
+            raise InputError(f"a term uses s.{min(missing)}, which has no value in that part of a step")
+
+    def _assemble(self, values: Values, directions: Values | None = None) -> Array:
+        self._require(values)
+        for name, each in self._inputs.items():
+            each.set(values[name])
+            if directions is not None:
+                each.direction.set(directions.get(name, 0.0))
+        return self._test.assemble(self._kernel(directions is not None))
+
+    def _once(self, what: object, needs: Collection[str], values: Values, make: Callable[[], Array]) -> Array:
+        self._require(values)
+        key, kept = [values[name] for name in sorted(needs)], self._kept.get(what)
+        if not (self._keeps and kept and all(map(same, key, kept[0]))):
+            kept = self._kept[what] = key, make()
+        return kept[1]
+
+    def __call__(self, values: Values) -> Array:
+        """The rows (cells, width of the test space)."""
+        if not self.affine:
+            return self._assemble(values)
+        rows: Any = None
+        if not self._at_zero.empty():
+            zeros = dict.fromkeys(self._varying, 0.0)
+            rows = self._once(None, self.inputs - {*zeros}, values, lambda: self._assemble({**values, **zeros}))
+        for name in self._varying:
+            if not same(values[name], 0.0):
+                shape = self._grid.cells, self._inputs[name].space.width
+                numbers = np.broadcast_to(values[name], shape[:1]) if np.ndim(values[name]) == 0 else values[name]
+                term = blocks(self.slopes(name, values))(np.reshape(numbers, shape))
+                rows = term if rows is None else rows + term
+        return np.zeros((self._grid.cells, self._test.width)) if rows is None else rows
+
+    def along(self, directions: Values, values: Values) -> Array:
+        """The derivative of the rows in the direction that these changes of the inputs give."""
+        return self._assemble(values, directions)
+
+    def slopes(self, name: str, values: Values) -> Array:
+        """The derivatives (cells, rows, numbers of the input) by one of `inputs`. They are kept while they hold."""
+
+        def assemble() -> Array:
+            units = np.eye(self._inputs[name].space.width)[:, None].repeat(self._grid.cells, axis=1)
+            return np.stack([self.along({name: unit}, values) for unit in units], axis=2)
+
+        return self._once(name, self._needs(name), values, assemble)
+
+    def causes(
+        self, values: Values, changes: Mapping[str, Variation], factors: Factors = ()
+    ) -> Iterator[tuple[Array, Variation]]:
+        """For each change that reaches the rows, their derivatives (cells, rows, k) and its variation (cells, k)."""
+        column = reshaped((self._grid.cells,), (self._grid.cells, 1))
+        for name, change in changes.items():
+            if change is not FIXED and name in self.inputs:
+                yield self.slopes(name, values), column(change) if self._inputs[name].space.width == 1 else change
+        for directions, change in factors:
+            if change is not FIXED and not self.inputs.isdisjoint(directions):
+                yield self.along(directions, values)[:, :, None], column(change)
+
+    def linearise(self, values: Values, changes: Mapping[str, Variation], factors: Factors = ()) -> Variation:
+        """The variation of the rows, for the variations of some inputs and of some `factors`."""
+        return sum((_product(slopes)(change) for slopes, change in self.causes(values, changes, factors)), FIXED)
+
+
+def _product(slopes: Array) -> Operator:
+    cells, rows, columns = slopes.shape
+    if columns > 1:
+        return blocks(slopes)
+    if rows == 1:
+        return Operator.diagonal(slopes[:, 0])
+    return dot(slopes[:, :, 0]).T.after(reshaped((cells, 1), (cells,)))

@@ -1,0 +1,78 @@
+"""Solves a linear mixed problem that is given by its cell matrices, by eliminating the flux cell by cell."""
+
+from typing import Any
+
+import numpy as np
+
+from fe_swi.fem.grid import Grid
+from fe_swi.fem.mixed_form import is_diagonal
+from fe_swi.fem.mixed_poisson import Hybrid, Solution, TwoPoint, anchor
+from fe_swi.fem.operators import Array, Operator
+from fe_swi.fem.parallel import largest
+from fe_swi.fem.rowwise import blocks, dot, part
+from fe_swi.fem.variation import Tracked, Variation, jacobian
+from fe_swi.solvers.krylov import solve_operator
+from fe_swi.solvers.linear import Strategy
+
+#: How far a matrix's entry may be from that of a symmetric problem, for rounding alone.
+_ROUNDING = 1e-7
+
+
+class Hybridised:
+    """In each cell, for the outflows F, the potential u and its values λ on the facets:
+
+        mass F + gradient u + λ + law = 0,        divergence·F + reaction u + balance = 0.
+
+    λ is zero on `dirichlet` facets, whose values belong in `law`, and F is given on the rest of the boundary. With a
+    symmetric mass, a gradient of −1, a divergence of 1 and no negative reaction, one Cholesky factor solves it.
+    Otherwise that factor preconditions GMRES.
+    """
+
+    def __init__(
+        self, grid: Grid, matrices: tuple[Array, Array, Array, Array], dirichlet: Array, name: str, strategy: Strategy
+    ) -> None:
+        mass, gradient, divergence, reaction = matrices
+        self._grid, self._name, diagonal = grid, name, np.einsum("cff->cf", mass)
+        if is_diagonal(grid, mass):
+            kind, conductance, skew = TwoPoint, 1 / diagonal, 0.0
+            self._drive = Operator.diagonal(-conductance)
+        else:
+            skew = (mass - mass.transpose(0, 2, 1)) / 2
+            kind, conductance = Hybrid, np.linalg.inv(mass - skew)  # type: ignore[assignment]
+            self._drive = blocks(-conductance)
+        floats = largest(grid.comm, np.append(np.abs(reaction), dirichlet.any())) == 0
+        self._problem = kind(
+            grid, conductance, name, dirichlet, anchor(grid, conductance) if floats else np.abs(reaction), strategy
+        )
+        rest = skew / diagonal[:, :, None], gradient + 1, divergence - 1, 1.0 * (reaction < 0)
+        self._rest: Operator | None = None
+        if max(largest(grid.comm, np.abs(each)) for each in rest) > _ROUNDING:
+            # GMRES finds the rows that the factor leaves out, all in units of flux.
+            by_flux = np.concatenate([rest[0] + np.zeros_like(mass), rest[2][:, None]], axis=1)
+            by_potential = np.column_stack([rest[1] / diagonal, 2 * rest[3] * reaction])
+            self._by_flux, self._by_potential = blocks(by_flux).after(grid.outflows), dot(by_potential).T
+            self._diagonal, self._shape = diagonal, by_potential.shape
+            rows = Tracked(np.zeros(self._shape), Variation())
+            system = jacobian(rows, Tracked(rows.value, rows.change - self._left_out(self._response(rows.change))))
+            self._rest = Operator(self._gmres(system), self._gmres(system.T))
+
+    def _gmres(self, system: Operator) -> Any:
+        def flat(x: Array) -> Array:
+            return system.apply(x.reshape(self._shape)).ravel()
+
+        return lambda rhs: solve_operator(flat, rhs.ravel(), self._grid.comm, self._name).reshape(self._shape)
+
+    def _left_out(self, solution: Solution) -> Any:
+        return self._by_flux(solution.flux) + self._by_potential(solution.potential)
+
+    def _response(self, rows: Any) -> Solution:
+        law, balance = part(np.s_[:, :-1], self._shape)(rows), part(np.s_[:, -1], self._shape)(rows)
+        return self._problem.solve(-balance, self._drive(self._diagonal * law))
+
+    def solve(self, law: Any, balance: Any, outflow: Any) -> Solution:
+        """For arrays or variations, in slots, in cells and on facets. `outflow` is zero on `dirichlet` facets."""
+        found = self._problem.solve(-balance, self._drive(law), outflow)
+        if self._rest is None:
+            return found
+        more = self._response(self._rest(self._left_out(found)))
+        return Solution(found.potential + more.potential, found.flux + more.flux)

@@ -1,0 +1,116 @@
+"""The terms of `fe_swi.equations`, and the user's own, made ready for the solvers to assemble."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import ufl
+
+from fe_swi.equations import dispersion, flow
+from fe_swi.equations.fluid import IdealMixing
+from fe_swi.equations.state import State, Term
+from fe_swi.errors import InputError
+from fe_swi.fem.cell_forms import CellForm, Values
+from fe_swi.fem.operators import Array
+from fe_swi.fem.spaces import Space, Spaces
+from fe_swi.mesh.domain import Domain
+
+#: The inputs that change from step to step. A form that is affine in them is assembled only once.
+_VARYING = ("flux", "head", "concentration", "previous", "pumped", "injected")
+
+
+class Forms:
+    """One model's forms. Each is compiled when it is first assembled."""
+
+    def __init__(
+        self, domain: Domain, fluid: IdealMixing, flow_terms: Sequence[Term] = (), salt_terms: Sequence[Term] = ()
+    ) -> None:
+        self.grid, self.spaces, self.terms = domain.grid, Spaces(domain.grid), tuple(flow_terms)
+        self.state = State.on(domain, self.spaces, fluid)
+        self._uniform = replace(
+            self.state, dx=self.spaces.uniform_rule, ds=self.state.ds(degree=2 * self.spaces.skewed)
+        )
+        self.flow_terms = [self._form(self._own(term, "flow_terms", i)) for i, term in enumerate(flow_terms)]
+        own = [self._own(term, "salt_terms", i) for i, term in enumerate(salt_terms)]
+        self.reaction = self._form(sum(own, dispersion.accumulation(self._uniform))) if own else None
+
+    def _form(self, form: ufl.Form, test: Space | None = None) -> CellForm:
+        return CellForm(form, self.spaces, test or self.spaces.cells(), _VARYING)
+
+    def _own(self, term: Term, kind: str, i: int, tested: bool = True) -> ufl.Form:
+        form, name = term(self.state), f"{kind}, number {i + 1} ({getattr(term, '__name__', type(term).__name__)})"
+        if not isinstance(form, ufl.Form) or form.empty():
+            raise InputError(f"{name}: expected a UFL form that is not zero. Multiply the integrand by s.dx or s.ds")
+        if form.arguments() != ((self.state.test,) if tested else ()):
+            raise InputError(f"{name}: the integrand must {'have' if tested else 'not have'} s.test as a factor")
+        return form
+
+    def integral(self, functional: Term, i: int) -> CellForm:
+        """Each cell's part of a functional."""
+        parts = self._own(functional, "integrals", i, tested=False).integrals()
+        return self._form(ufl.Form([each.reconstruct(each.integrand() * self.state.test) for each in parts]))
+
+    @cached_property
+    def law(self) -> CellForm:
+        """Darcy's law without the head: each row is the fall in head from the cell's centre to one facet."""
+        trial, test = self.spaces.consistent_fluxes
+        state = replace(self.state, flux=self.spaces.input("flux", trial), test_flux=test.test)
+        return self._form(flow.darcy(state) + flow.buoyancy(state), test)
+
+    @cached_property
+    def heads(self) -> list[CellForm]:
+        """The other terms that are tested with a flux."""
+        return [
+            self._form(term(self._uniform), self.spaces.fluxes) for term in (flow.head_gradient, flow.standing_water)
+        ]
+
+    @cached_property
+    def balance(self) -> list[CellForm]:
+        """The built-in terms of the balance of water."""
+        return [self._form(term(self._uniform)) for term in (flow.continuity, flow.pumping, flow.injection)]
+
+    @cached_property
+    def inflow(self) -> "Condition":
+        return Condition(self._form(flow.inflow(self._uniform), self.spaces.facets), "flux", self)
+
+    @cached_property
+    def accumulation(self) -> CellForm:
+        form = self._form(dispersion.accumulation(self._uniform))
+        if not form.affine:
+            raise InputError("accumulation: this term must be linear in the concentration; put the rest in salt_terms")
+        return form
+
+    @cached_property
+    def tensor(self) -> CellForm:
+        """The dispersion term between uniform gradients: the upper triangle of D, times each cell's volume."""
+        dim, spaces = self.grid.dim, self.spaces
+        test, units = spaces.cells(dim * (dim + 1) // 2), [ufl.unit_vector(axis, dim) for axis in range(dim)]
+        state = replace(self._uniform, flux=spaces.input("mean_flux", spaces.cells(dim)))
+        parts: Any = (
+            dispersion.dispersion(replace(state, gradient=units[a], test_gradient=test.test[i] * units[b]))
+            for i, (a, b) in enumerate(zip(*np.triu_indices(dim), strict=True))
+        )
+        return CellForm(sum(parts), spaces, test)
+
+    @cached_property
+    def fixed_salinity(self) -> "Condition":
+        return Condition(self._form(dispersion.fixed_salinity(self._uniform), self.spaces.facets), "trace", self)
+
+
+class Condition:
+    """An essential condition, solved on each facet of the boundary for the one `unknown` that it sets there."""
+
+    def __init__(self, form: CellForm, unknown: str, forms: Forms) -> None:
+        self._form, self._unknown, self._grid = form, unknown, forms.grid
+        self._facets = np.flatnonzero(forms.grid.exterior)
+        self._slots = np.divmod(forms.grid.facet_slots[0, self._facets], forms.grid.width)
+
+    def __call__(self, values: Values, directions: Values | None = None) -> Array:
+        """Its value on all facets, or the derivative of that in some `directions`."""
+        values, (cells, slots) = {**values, self._unknown: 0.0}, self._slots
+        rows = self._form(values) if directions is None else self._form.along(directions, values)
+        found = np.zeros(self._grid.facets)
+        found[self._facets] = -rows[cells, slots] / self._form.slopes(self._unknown, values)[cells, slots, slots]
+        return found

@@ -1,0 +1,58 @@
+"""What is read from the flow at one moment: heads at points, and integrals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from fe_swi.fem.cell_forms import CellForm
+from fe_swi.fem.operators import Array, Operator
+from fe_swi.fem.rowwise import dot, take
+from fe_swi.fem.variation import Tracked, stacked
+from fe_swi.groundwater.flow import Darcy, Flow, FlowChange
+
+
+class Reader(Protocol):
+    def read(self, darcy: Darcy, flow: Flow, d: FlowChange) -> Tracked:
+        """This rank's values."""
+
+
+class Heads:
+    """The head of each owned cell."""
+
+    def read(self, darcy: Darcy, flow: Flow, d: FlowChange) -> Tracked:
+        return Tracked(flow.head, d.head)
+
+
+@dataclass(frozen=True, eq=False)
+class Piezometers:
+    """Heads at points, carried from the centre of the owned cell that holds each by the gradient of Darcy's law.
+
+    The points are in the mesh's own coordinates, and a rank lists only its own.
+    """
+
+    cells: Array
+    points: Array
+
+    def read(self, darcy: Darcy, flow: Flow, d: FlowChange) -> Tracked:
+        grid, cells = darcy.grid, self.cells
+        normals = grid.facet_normals[grid.cell_facets[cells]] * grid.sign[cells, :, None]
+        shares = np.einsum("pfa,pa->pf", normals, self.points - grid.centres[cells]) / grid.volumes[cells, None]
+        pick, falls = take(cells, grid.cells), _tracked(darcy.law, flow, d)
+        return Tracked(flow.head, d.head).through(pick).plus(falls.through(dot(-shares).after(pick)))
+
+
+@dataclass(frozen=True, eq=False)
+class Functionals:
+    """This rank's part of some integrals."""
+
+    forms: Sequence[CellForm]
+
+    def read(self, darcy: Darcy, flow: Flow, d: FlowChange) -> Tracked:
+        add = Operator(lambda rows: rows.sum(axis=0), lambda weight: np.full((darcy.grid.cells, 1), weight))
+        return stacked([_tracked(form, flow, d).through(add) for form in self.forms])
+
+
+def _tracked(form: CellForm, flow: Flow, d: FlowChange) -> Tracked:
+    return Tracked(form(flow.values), form.linearise(flow.values, d.values, d.factors))

@@ -1,0 +1,44 @@
+"""The flow as one form on a mixed space, for DOLFINx's own solvers."""
+
+from dataclasses import replace
+
+import basix.ufl
+import ufl
+from dolfinx import fem
+
+from fe_swi.equations import flow
+from fe_swi.equations.fluid import IdealMixing
+from fe_swi.equations.state import State
+from fe_swi.fem.spaces import Spaces
+from fe_swi.groundwater.flow import Darcy, Flow
+from fe_swi.mesh.domain import Domain
+
+
+def linear_problem(
+    domain: Domain, fluid: IdealMixing, darcy: Darcy, solved: Flow
+) -> tuple[ufl.Form, ufl.Form, list[fem.DirichletBC]]:
+    """(a, L, bcs) on RT × DG0, with the inputs of `solved`. Terms that are not linear are linearised about it."""
+    grid, mesh, spaces = domain.grid, domain.mesh, Spaces(domain.grid)
+    state = State.on(domain, spaces, fluid)
+    for each in filter(None, spaces.inputs.values()):
+        each.set(solved.values.get(each.name, 0.0))
+        each.function.x.scatter_forward()
+    elements = [basix.ufl.element(family, mesh.basix_cell(), degree) for family, degree in (("RT", 1), ("DG", 0))]
+    space = fem.functionspace(mesh, basix.ufl.mixed_element(elements))
+    about, given = fem.Function(space), fem.Function(space.sub(0).collapse()[0])
+    given.interpolate(state.flux)  # on the closed boundary, this is what `flow.inflow` sets
+    if not darcy.linear:
+        about.sub(0).interpolate(state.flux)
+        about.sub(1).interpolate(state.head)
+
+    (q, h), (v, w) = ufl.split(about), ufl.TestFunctions(space)
+    state = replace(state, flux=q, head=h, test_flux=v, test=w)
+    law = flow.darcy, flow.buoyancy, flow.head_gradient, flow.standing_water
+    balance = flow.continuity, flow.pumping, flow.injection, *darcy.forms.terms
+    residual = sum(term(state) for term in (*law, *balance))
+    a = ufl.derivative(residual, about)
+
+    closed = grid.mesh_facets[grid.exterior & ~solved.forcing.wet]
+    mesh.topology.create_connectivity(grid.dim - 1, grid.dim)
+    dofs = fem.locate_dofs_topological((space.sub(0), given.function_space), grid.dim - 1, closed)
+    return a, ufl.action(a, about) - residual, [fem.dirichletbc(given, dofs, space.sub(0))]
