@@ -1,5 +1,6 @@
 """A DOLFINx mesh as the flat arrays that compiled kernels need: cells, facets and their geometry."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -34,8 +35,15 @@ class Grid:
         self.mesh_facets_of_cells = self.entities(self.dim - 1)
         self.width = self.mesh_facets_of_cells.shape[1]
         self.simplex = self.width == self.dim + 1
+        self._built: dict[object, Any] = {}
         self._connect()
         self._measure()
+
+    def once[T](self, build: Callable[["Grid"], T]) -> T:
+        """What depends on the grid alone, built for the first that asks."""
+        if build not in self._built:
+            self._built[build] = build(self)
+        return self._built[build]  # type: ignore[no-any-return]
 
     def entities(self, dim: int) -> Array:
         """The mesh's numbers of each owned and ghost cell's vertices, edges or facets."""
@@ -101,6 +109,11 @@ class Grid:
         """The size of each cell along each axis."""
         corners = self.mesh.geometry.x[:, : self.dim][self.mesh.geometry.dofmaps[0][: self.cells].T]
         return corners.max(axis=0) - corners.min(axis=0)
+
+    @cached_property
+    def sizes(self) -> Array:
+        """Each cell's least extent."""
+        return self.extents.min(axis=1)
 
     @cached_property
     def boxes(self) -> bool:

@@ -16,8 +16,8 @@ from fe_swi.fem.spaces import Spaces
 
 
 class MixedForm:
-    def __init__(self, grid: Grid, spaces: Spaces | None = None) -> None:
-        self.grid, spaces = grid, spaces or Spaces(grid)
+    def __init__(self, grid: Grid) -> None:
+        self.grid, spaces = grid, Spaces(grid)
         trial, test = spaces.consistent_fluxes
         weighted = spaces.input("tensor", spaces.cells(grid.dim, grid.dim)) * spaces.input("gradient", trial)
         self._form = CellForm(ufl.inner(weighted, test.test) * spaces.vertex_rule, spaces, test)

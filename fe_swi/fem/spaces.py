@@ -79,7 +79,8 @@ class Spaces:
     """The spaces and the quadrature rules of one grid, and the inputs that have been made on them."""
 
     def __init__(self, grid: Grid) -> None:
-        self.grid, self.inputs = grid, {}
+        self.grid = grid
+        self.inputs: dict[fem.Function, Input | None] = {}
         self._rt = basix.ufl.element("RT", grid.mesh.basix_cell(), 1, discontinuous=True)
         self._broken = Space(grid, fem.functionspace(grid.mesh, self._rt), grid.width)
         self.skewed = not (grid.simplex or grid.boxes)

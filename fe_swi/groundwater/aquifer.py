@@ -1,6 +1,6 @@
 """The aquifer's properties, cell by cell."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
 from functools import cached_property
 from typing import Any
@@ -76,7 +76,6 @@ class Aquifer:
         self.longitudinal, self.transverse = (self._checked(a, "dispersivity") for a in dispersivity)
         self.contrast = sea_density / fresh_density - 1
         self.pore_volumes = self.porosity * self.grid.volumes
-        self._of_grid: dict[object, Any] = {}
 
     def _checked(self, field: Field, name: str, positive: bool = False, most: float = np.inf) -> Array:
         values = cell_values(self.domain, self.grid, field, name)
@@ -115,28 +114,27 @@ class Aquifer:
             "longitudinal": self.longitudinal,
             # With no transverse dispersion at all, the facet system of other cells than boxes would be singular.
             "transverse": self.transverse if grid.boxes else np.maximum(self.transverse, 1e-3 * self.longitudinal),
-            **self.of_grid(_geometry),
+            "volume": grid.volumes,
+            "size": grid.sizes,
             "contrast": float(self.contrast),
         }
 
+    @cached_property
+    def across(self) -> Array:
+        """The part of the tensor that lies across the beds."""
+        return self.tensor(np.eye(self.grid.dim)[-1])
+
     def direction(self, control: str) -> dict[str, Array | float]:
         """The derivatives of the `coefficients` by one of the controls of the `GROUND`."""
-        if control == "anisotropy":
-            return {"conductivity": self.tensor(np.eye(self.grid.dim)[-1])}
-        return {name: self.coefficients[name] for name in GROUND[control]}
-
-    def of_grid[T](self, build: Callable[[Grid], T]) -> T:
-        """What depends on the grid alone, built once for this aquifer and all that are scaled from it."""
-        if build not in self._of_grid:
-            self._of_grid[build] = build(self.grid)
-        return self._of_grid[build]  # type: ignore[no-any-return]
+        return {name: self.across if control == "anisotropy" else self.coefficients[name] for name in GROUND[control]}
 
     def scaled(self, controls: Mapping[str, Array]) -> "Aquifer":
         """The aquifer with the factors that any controls of the `GROUND` give; without any, this one."""
         if not (factors := {name: np.exp(controls[name]) for name in GROUND if name in controls}):
             return self
         scaled = copy(self)
-        scaled.__dict__.pop("coefficients", None)
+        for kept in ("coefficients", "across"):
+            vars(scaled).pop(kept, None)
         scaled.hydraulic_conductivity = self.hydraulic_conductivity * np.reshape(
             factors.get("permeability", 1), (-1, 1)
         )
@@ -146,10 +144,6 @@ class Aquifer:
         scaled.longitudinal = self.longitudinal * factors.get("dispersivity", 1)
         scaled.transverse = self.transverse * factors.get("dispersivity", 1)
         return scaled
-
-
-def _geometry(grid: Grid) -> dict[str, Array]:
-    return {"volume": grid.volumes, "size": grid.extents.min(axis=1)}
 
 
 def _principal(grid: Grid, tensors: Array) -> tuple[Array, Array]:

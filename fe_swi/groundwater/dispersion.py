@@ -5,13 +5,13 @@ two-point solution comes first, and the difference to the form's fluxes is added
 """
 
 from copy import copy
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numba import njit
 
 from fe_swi.fem.cell_forms import Values
+from fe_swi.fem.grid import Grid
 from fe_swi.fem.mixed_form import MixedForm, two_point
 from fe_swi.fem.mixed_poisson import Hybrid, Solution, TwoPoint, facet_mean
 from fe_swi.fem.operators import Array, Operator
@@ -50,28 +50,13 @@ class Dispersion:
         self._active = self._mechanical or largest(grid.comm, still) > 0
         self._reusable: tuple[float, Array, tuple[Any, ...]] | None = None
 
-    @cached_property
+    @property
     def _bases(self) -> tuple[Array, Array]:
-        """The two-point conductances (cell, facet, s) and the form's matrices (cell, facet × facet, s) for each unit
-        tensor s: the identity alone for diffusion, and otherwise those of the upper triangle."""
-        grid, units = self._grid, [np.eye(self._grid.dim)]
-        if self._mechanical:
-            pairs = [np.outer(units[0][a], units[0][b]) for a, b in zip(*np.triu_indices(grid.dim), strict=True)]
-            units = [np.maximum(pair, pair.T) for pair in pairs]
-        lumped = np.stack([two_point(grid, unit) for unit in units], axis=2)
-        if self._boxes and not self._mechanical:
-            return lumped, np.empty((grid.cells, 0, 1))
-        form = MixedForm(grid, self._forms.spaces)
-        full = np.stack([form.conductance(unit) for unit in units], axis=3)
-        if self._boxes:  # the diagonal is the two-point scheme's, so only the cross terms are a correction
-            full *= 1 - np.eye(grid.width)[:, :, None]
-        return lumped, full.reshape(grid.cells, grid.width**2, len(units))
+        return self._grid.once(_tensor_bases if self._mechanical else _scalar_bases)
 
     def on(self, aquifer: Aquifer) -> "Dispersion":
         """The same in an aquifer that is scaled from this one."""
         scaled = copy(self)
-        if self._active:
-            scaled._bases = self._bases
         scaled._aquifer, scaled._reusable = aquifer, None
         return scaled
 
@@ -94,7 +79,7 @@ class Dispersion:
         kept = self._reusable
         if kept and not total(grid.comm, kept[0] != step or not np.array_equal(kept[1], fixed)):
             return kept[2]
-        floor = (_FLOOR * grid.volumes * np.square(values["size"]) / step)[:, None] * self._identity
+        floor = (_FLOOR * grid.volumes * grid.sizes**2 / step)[:, None] * self._identity
         components = self._components(self._forms.tensor(values) + floor)
         lumped, full = (blocks(basis)(components) for basis in self._bases)
         stiff = not self._mechanical and largest(grid.comm, lumped.sum(axis=1) / storage) > _STIFF
@@ -110,7 +95,7 @@ class Dispersion:
         if not self._active:
             return Transported(concentration, np.zeros(2), lambda d_concentration, d_flux, d: d_concentration)
         grid, accumulation = self._grid, self._forms.accumulation
-        values = self._aquifer.coefficients | {"step": step, "concentration": concentration, "previous": concentration}
+        values = dict(self._aquifer.coefficients, step=step, concentration=concentration, previous=concentration)
         values["mean_flux"] = grid.mean_flux(flux) if self._mechanical else 0.0
         storage = accumulation.slopes("concentration", values)[:, 0, 0]
         brought = -accumulation(values | {"concentration": 0.0})[:, 0]
@@ -158,6 +143,25 @@ class Dispersion:
             return limited.linearise(d_concentration, d_low.potential, step * d_correction, d.porosity)
 
         return Transported(result, np.array([np.maximum(-outward, 0).sum(), np.maximum(outward, 0).sum()]), linearise)
+
+
+def _scalar_bases(grid: Grid) -> tuple[Array, Array]:
+    """The two-point conductances (cell, facet, 1) and the form's matrices (cell, facet × facet, 1) for D = I."""
+    unit = np.eye(grid.dim)
+    full = np.empty((grid.cells, 0)) if grid.boxes else MixedForm(grid).conductance(unit)
+    return two_point(grid, unit)[:, :, None], full.reshape(grid.cells, 0 if grid.boxes else grid.width**2, 1)
+
+
+def _tensor_bases(grid: Grid) -> tuple[Array, Array]:
+    """The same for a unit in each component of the upper triangle of D."""
+    axes, form = np.eye(grid.dim), MixedForm(grid)
+    pairs = [np.outer(axes[a], axes[b]) for a, b in zip(*np.triu_indices(grid.dim), strict=True)]
+    units = [np.maximum(pair, pair.T) for pair in pairs]
+    full = np.stack([form.conductance(unit) for unit in units], axis=3)
+    if grid.boxes:  # the diagonal is the two-point scheme's, so only the cross terms are a correction
+        full *= 1 - np.eye(grid.width)[:, :, None]
+    lumped = np.stack([two_point(grid, unit) for unit in units], axis=2)
+    return lumped, full.reshape(grid.cells, grid.width**2, len(units))
 
 
 @njit(cache=True)

@@ -32,7 +32,7 @@ class Paper:
         self.law = LinearDensity(aquifer.contrast)
         grid = self._grid = aquifer.grid
         self._volumes = aquifer.pore_volumes
-        self._tracker, self._nodes = aquifer.of_grid(Tracker), aquifer.of_grid(Nodes).weighted(self._volumes)
+        self._tracker, self._nodes = aquifer.grid.once(Tracker), aquifer.grid.once(Nodes).weighted(self._volumes)
         self._dispersion = dispersion
         inner = 0.5 * ~grid.exterior
         self._half_jump = grid.facet_sum(inner, -inner)

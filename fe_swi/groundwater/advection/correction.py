@@ -46,7 +46,7 @@ class VolumeCorrection:
         grid, conductance = self._grid, self._potential.conductance
         d_slots = dot(np.ones(conductance.shape)).T(d_permeability)
         if d_anisotropy is not FIXED:
-            vertical = two_point(grid, self._aquifer.tensor(np.eye(grid.dim)[-1]))
+            vertical = two_point(grid, self._aquifer.across)
             d_slots = d_slots + dot(vertical / conductance).T(d_anisotropy)
         if d_slots is FIXED:
             return FIXED

@@ -49,7 +49,7 @@ class _Geometry:
 class Depositor:
     def __init__(self, aquifer: Aquifer, capacity: Array) -> None:
         self._grid, self._pore_volumes = aquifer.grid, aquifer.pore_volumes
-        geometry = aquifer.of_grid(_Geometry)
+        geometry = aquifer.grid.once(_Geometry)
         self._nodes, self._centres = geometry.nodes.weighted(capacity), geometry.centres
         self._gradient, self._evaluate = geometry.gradient, geometry.evaluate
         self._places = np.hstack([self._nodes.mean(self._centres), geometry.spans])

@@ -45,7 +45,7 @@ def release(grid: Grid, flux: Array, step: float) -> tuple[Array, Array]:
 class Advection:
     def __init__(self, aquifer: Aquifer, strategy: Strategy = "auto") -> None:
         self._grid, self._pore_volumes = aquifer.grid, aquifer.pore_volumes
-        self._tracker = aquifer.of_grid(Tracker)
+        self._tracker = aquifer.grid.once(Tracker)
         # A particle that passes a contact belongs to the ground that water flows through, not to the clay beside it.
         permeability = np.exp(np.log(aquifer.hydraulic_conductivity).mean(axis=1))
         self._depositor = Depositor(aquifer, aquifer.pore_volumes * permeability)
