@@ -19,10 +19,10 @@ from workloads import cell_size, write_window
 
 import fe_swi
 from fe_swi.case import load_case
-from fe_swi.case.schema import Ert
 from fe_swi.case.site import Site
 from fe_swi.fem.operators import Array
 from fe_swi.geophysics.petrophysics import salinity_of
+from fe_swi.observations.ert import ErtKeys
 
 type Timings = Iterator[tuple[str, Timing]]
 
@@ -212,7 +212,7 @@ def _rms(values: Array) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
-def _chi2(ert: Ert, predicted: Array) -> float:
+def _chi2(ert: ErtKeys, predicted: Array) -> float:
     return _rms((predicted - np.asarray(ert.readings.resistances())) / np.asarray(ert.errors)) ** 2
 
 

@@ -33,7 +33,9 @@ _HOMES = {
     "geophysics.ert.model": ("Ground", "ResistivityModel"),
     "geophysics.petrophysics": ("Archie", "Petrophysics"),
     "inversion.options": ("Options",),
-    "observations.data": ("Ert", "Heads", "Samples"),
+    "observations.ert": ("Ert",),
+    "observations.heads": ("Heads",),
+    "observations.samples": ("Samples",),
     "inversion.coupled": ("CoupledModel",),
     "inversion.estimate": ("estimate",),
 }

@@ -39,7 +39,7 @@ def _check(args: argparse.Namespace) -> int:
     if not args.derivatives:
         _say(json.dumps(fe_swi.check(args.case, settings=args.set), indent=2))
         return 0
-    from fe_swi.commands.derivatives import LEAST_ORDER, WORST_DOT
+    from fe_swi.inversion.derivatives import LEAST_ORDER, WORST_DOT
 
     tests = fe_swi.check_derivatives(args.case, settings=args.set)
     _say(json.dumps(tests, indent=2))

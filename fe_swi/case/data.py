@@ -1,38 +1,43 @@
 """The data of a case: reads them, and checks what predicting and inverting them needs."""
 
+from collections.abc import Sequence
 from dataclasses import fields, replace
 from functools import partial
 
 import numpy as np
 
 from fe_swi.case.geometry import extent, outside
-from fe_swi.case.schema import Case, Electrical, Ert, Heads, Purpose, Samples
-from fe_swi.errors import InputError
-from fe_swi.formats.ert.readings import reciprocal_error_model
-from fe_swi.formats.units import DAY
-from fe_swi.formats.well_data import PointData, WaterChemistry, read_heads, read_samples
+from fe_swi.case.schema import Case, Electrical, Purpose
+from fe_swi.formats.well_data import WaterChemistry
 from fe_swi.keys.parts import Context, keys
+from fe_swi.observations import TABLES, headings
+from fe_swi.observations.keys import Loading
 from fe_swi.unknowns.whitened import UNKNOWNS
 
-_ERROR_KEYS = ("relative_error", "absolute_error", "voltage_error")
 _PROBLEMS_LISTED = 10
-_STEADY = "a steady run has only its last state, so these data are compared with that, whatever their time."
+#: The keys of a case that hold data.
+KINDS = tuple(table.observation.kind for table in TABLES)
 
 
 def settle_data(case: Case, purpose: Purpose, context: Context) -> Case:
-    """Reads the surveys, samples and heads, and checks them against the rest of the case."""
-    case = replace(
-        case,
-        electrical=_electrical(case, context),
-        ert=tuple(_survey(ert, case, purpose, context) for ert in case.ert),
-        samples=case.samples and _observations(case.samples, case, purpose, context),
-        heads=case.heads and _observations(case.heads, case, purpose, context),
+    """Reads the data, and checks them against the rest of the case."""
+    loading = Loading(
+        context,
+        purpose,
+        duration=case.time.duration if case.time and case.time.duration else np.inf,
+        steady=bool(case.time and case.time.steady),
+        water=WaterChemistry(**{each.name: getattr(case.fluid, each.name) for each in fields(WaterChemistry)}),
+        outside=partial(_outside, case),
     )
-    if case.ert:
+    case = replace(case, electrical=_electrical(case, context))
+    case = case.with_data(lambda tables: [table.read(loading) for table in tables])
+    if case.needing("conductivity"):
         _check_archie(case, purpose, context)
-    if case.heads and case.mesh and context.lacks(case, "time"):
-        context.refuse(case.heads.place, "heads need flow, and without [time] none is solved. Add [time].")
-    if purpose == "invert" and context.sound(case, "ert", "samples", "heads"):
+    if case.mesh and context.lacks(case, "time"):
+        for table in case.needing("flow"):
+            noun = table.observation.noun
+            context.refuse(table.place, f"{noun} need flow, and without [time] none is solved. Add [time].")
+    if purpose == "invert" and context.sound(case, *KINDS):
         _check_fitted(case, context)
     if purpose in ("invert", "check"):
         _check_estimate(case, context)
@@ -41,24 +46,23 @@ def settle_data(case: Case, purpose: Purpose, context: Context) -> Case:
 
 def _check_fitted(case: Case, context: Context) -> None:
     """Data without values are only predicted, which the user is told, since a column may have been misnamed."""
-    parts = [part for part in (*case.ert, case.samples, case.heads) if part]
-    if not parts:
-        context.refuse(case.place, "there are no data to invert. Add [[ert]], [samples] or [heads].")
-    if not parts or not all(context.sound(part, "file", "electrodes") for part in parts):
+    tables = list(case.data.values())
+    if not tables:
+        context.refuse(case.place, f"there are no data to invert. Add {headings('conductivity', 'salinity', 'flow')}.")
+    if not tables or not all(context.sound(table, *table.files) for table in tables):
         return
-    empty = [part for part in parts if not part.measured]
-    fitted = any(part.measured and not part.holdout for part in parts)
-    for part in empty:
-        column = {Ert: "resistance", Samples: "salinity", Heads: "head"}[type(part)]
-        lack = f"{part.file.name} holds no {'measurements' if isinstance(part, Ert) else 'values'}"
-        has = "" if isinstance(part, Ert) else f" The columns are: {', '.join(part.data.headings)}."
-        if part.holdout or not fitted:
-            use = "hold out" if part.holdout else "invert"
-            context.refuse(part.at("file"), f"{lack} to {use}. Add a column '{column}'.{has}")
+    empty = [table for table in tables if not table.measured]
+    fitted = any(table.measured and not table.holdout for table in tables)
+    for table in empty:
+        values, hint = table.why_unmeasured()
+        lack, place = f"{table.file.name} holds no {values}", table.at("file")
+        if table.holdout or not fitted:
+            use = "hold out" if table.holdout else "invert"
+            context.refuse(place, f"{lack} to {use}. Add a column '{table.column}'.{hint}")
         else:
-            context.notice(part.at("file"), f"{lack}, so it is only predicted. To fit it, add '{column}'.{has}")
+            context.notice(place, f"{lack}, so it is only predicted. To fit it, add '{table.column}'.{hint}")
     if not fitted and not empty:
-        context.refuse(parts[0].at("holdout"), "every data set is held out, which leaves nothing to invert.")
+        context.refuse(tables[0].at("holdout"), "every data set is held out, which leaves nothing to invert.")
 
 
 def _electrical(case: Case, context: Context) -> Electrical:
@@ -70,99 +74,25 @@ def _electrical(case: Case, context: Context) -> Electrical:
     if electrical.padding and electrical.boundary == "open":
         context.notice(electrical.at("padding"), 'open ground pads itself, so this holds only with "insulating".')
         electrical = replace(electrical, padding=())
-    if case.ert:
+    if case.needing("conductivity"):
         from_boundary = electrical.water_level is None and any(each.type == "water" for each in case.boundaries)
         with context.collect(electrical.place):
             (replace(electrical, water_conductivity=None) if from_boundary else electrical).ground()
     return electrical
 
 
-def _survey(ert: Ert, case: Case, purpose: Purpose, context: Context) -> Ert:
-    if ert.gives("salinity") and ert.gives("time"):
-        context.refuse(ert.at("salinity"), "give either this, for a survey from outside the run, or time; not both.")
-    elif ert.time is not None and case.time:
-        if case.time.duration and _late(ert.time, case.time.duration):
-            context.refuse(ert.at("time"), _after_the_end(ert.time, case.time.duration))
-        elif case.time.steady:
-            context.notice(ert.at("time"), _STEADY)
-            ert = replace(ert, time=None)
-    if ert.reciprocal_errors and (stated := list(filter(ert.gives, _ERROR_KEYS))):
-        context.refuse(ert.at("reciprocal_errors"), f"give either this or {stated[0]}, not both.")
-    if context.sound(ert, "file", "electrodes"):
-        with context.collect(ert.at("file")):
-            ert = replace(ert, readings=context.files.readings(ert.file, ert.electrodes))
-            ert.readings.validate()
-            if purpose == "invert" and ert.measured:
-                ert.readings.measured()
-    if context.sound(ert, "file", "electrodes", "reciprocal_errors", *_ERROR_KEYS):
-        with context.collect(ert.place):
-            ert = _with_errors(ert, purpose)
-    return ert
-
-
-def _needs_errors(measured: bool, purpose: Purpose) -> bool:
-    return purpose == "noise" or (purpose == "invert" and measured)
-
-
-def _with_errors(ert: Ert, purpose: Purpose) -> Ert:
-    if ert.reciprocal_errors:
-        relative, absolute = reciprocal_error_model(ert.readings)
-        ert = replace(ert, relative_error=relative, absolute_error=absolute)
-    needed = _needs_errors(ert.measured, purpose) or (purpose == "check" and any(map(ert.gives, _ERROR_KEYS)))
-    resistances = ert.readings.resistances()
-    try:
-        # Without values, ones show whether the predicted readings will have errors.
-        errors = ert.errors_of(np.ones(len(ert.readings)) if resistances is None else resistances)
-    except InputError:
-        if needed:
-            raise
-        return ert
-    return ert if resistances is None else replace(ert, errors=errors)
-
-
-def _observations[T: (Samples, Heads)](part: T, case: Case, purpose: Purpose, context: Context) -> T:
-    if not context.sound(part, "file"):
-        return part
-    chemistry = WaterChemistry(**{each.name: getattr(case.fluid, each.name) for each in fields(WaterChemistry)})
-    read = partial(read_samples, fluid=chemistry) if isinstance(part, Samples) else read_heads
-    with context.collect(part.at("file")):
-        data = read(context.files.table(part.file), error=part.error, start=context.calendar, section=context.section)
-        if _needs_errors(data.values is not None, purpose) and data.errors is None and context.sound(part, "error"):
-            context.refuse(part.at("error"), f"give an error here, or a column 'error' in {part.file.name}.")
-        if case.time and case.time.steady and not np.isnan(data.times).all():
-            context.notice(part.at("file"), _STEADY)
-            data = replace(data, times=np.full(len(data), np.nan))
-        _check_points(data, case)
-        return replace(part, data=data)
-    return part
-
-
-def _check_points(data: PointData, case: Case) -> None:
-    end = case.time.duration if case.time and case.time.duration else np.inf
-    problems = [
-        f"{data.places[row]}: the point ({', '.join(f'{x:.10g}' for x in data.points[row])}) is outside the mesh, "
+def _outside(case: Case, points: np.ndarray, places: Sequence[str]) -> list[str]:
+    return [
+        f"{places[row]}: the point ({', '.join(f'{x:.10g}' for x in points[row])}) is outside the mesh, "
         f"which has {extent(case, 'xyz')}."
-        for row in np.flatnonzero(outside(case, data.points))[:_PROBLEMS_LISTED]
+        for row in np.flatnonzero(outside(case, points))[:_PROBLEMS_LISTED]
     ]
-    problems += [
-        f"{data.places[row]}: {_after_the_end(data.times[row], end)}"
-        for row in np.flatnonzero(_late(data.times, end))[:_PROBLEMS_LISTED]
-    ]
-    if problems:
-        raise InputError(*problems)
-
-
-def _late(times: float | np.ndarray, end: float) -> np.ndarray:
-    return np.greater(times, end * (1 + 1e-9))
-
-
-def _after_the_end(time: float, end: float) -> str:
-    return f"{time / DAY:.10g} day is after the end of the run, {end / DAY:.10g} day. Lengthen [time] duration."
 
 
 def _check_archie(case: Case, purpose: Purpose, context: Context) -> None:
     fluid, layers = case.fluid, [layer for layer in case.layers if context.lacks(layer, "bulk_conductivity")]
-    fix = "Archie's law needs it to predict [[ert]], unless the layer has a bulk_conductivity."
+    heading = case.needing("conductivity")[0].heading()
+    fix = f"Archie's law needs it to predict {heading}, unless the layer has a bulk_conductivity."
     missing = [layer.at(name) for layer in layers for name in ("porosity", "cementation") if context.lacks(layer, name)]
     if layers and context.sound(case, "fluid"):
         names = [name for name in ("fresh_conductivity", "sea_conductivity") if context.lacks(fluid, name)]
@@ -187,7 +117,7 @@ def _check_estimate(case: Case, context: Context) -> None:
         return
     if not estimate:
         context.refuse(place, 'the list is empty. Name what to estimate, such as ["initial"].')
-    if not context.sound(case, "time", "boundary", "well", "ert"):
+    if not context.sound(case, "time", "boundary", "well", *KINDS):
         return
     for name, unknown in UNKNOWNS.items():
         what, present = unknown.needs(case) if name in estimate else ("", True)

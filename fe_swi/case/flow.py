@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from fe_swi.case.geometry import bounds, extent, outside, refuse_repeated_names
-from fe_swi.case.schema import SALINITY, Boundary, Case, Fluid, Initial, Layer, Purpose, Time, Well
+from fe_swi.case.schema import Boundary, Case, Fluid, Initial, Layer, Purpose, Time, Well
 from fe_swi.formats.limits import MAX_STEPS
 from fe_swi.formats.text import suggestion
 from fe_swi.formats.units import DAY
 from fe_swi.keys.parts import Context
+from fe_swi.keys.quantities import SALINITY
 from fe_swi.keys.tabulated import PointField, read_field
 
 # For each type of boundary, the keys that it needs, and the one that it cannot have.
@@ -141,7 +142,8 @@ def _initial(initial: Initial, context: Context) -> Initial:
 
 
 def _require_initial(case: Case, purpose: Purpose, context: Context) -> None:
-    uses_salinity = case.time or case.samples or any(context.lacks(layer, "bulk_conductivity") for layer in case.layers)
+    porous = any(context.lacks(layer, "bulk_conductivity") for layer in case.layers)
+    uses_salinity = case.time or case.needing("salinity") or porous
     optional = purpose == "forecast" or (purpose == "invert" and not case.time)
     if not case.mesh or optional or not uses_salinity or not context.lacks(case, "initial"):
         return
@@ -206,5 +208,5 @@ def _check_outlet(case: Case, context: Context) -> None:
     fix = 'Add a [[boundary]] with type = "water", such as the sea.'
     if sources:
         context.refuse(sources[0], f"water enters or leaves here, but there is no boundary to balance it. {fix}")
-    elif case.heads:
-        context.refuse(case.heads.place, f"heads are undefined in a closed aquifer. {fix}")
+    elif of_flow := case.needing("flow"):
+        context.refuse(of_flow[0].place, f"heads are undefined in a closed aquifer. {fix}")

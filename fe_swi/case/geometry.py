@@ -11,6 +11,7 @@ from fe_swi.case.schema import Case, Layer, Mesh, Purpose, Well
 from fe_swi.formats.limits import MAX_CELLS
 from fe_swi.keys.parts import Context
 from fe_swi.mesh.cells import SECTION_CELLS
+from fe_swi.observations import TABLES
 
 
 def settle_geometry(case: Case, purpose: Purpose, context: Context) -> Case:
@@ -72,9 +73,9 @@ def _check_without_mesh(case: Case, purpose: Purpose, context: Context) -> None:
     if not context.lacks(case, "mesh"):
         return
     fix = "Give it size and cell_size, or the file of a Gmsh mesh."
-    needing = [
-        name for name in ("layer", "boundary", "well", "time", "initial", "samples", "heads") if case.gives(name)
-    ]
+    # ERT alone has a mesh that follows from its electrodes.
+    data = [table.observation.kind for table in TABLES if table.observation.kind != "ert"]
+    needing = any(map(case.gives, ("layer", "boundary", "well", "time", "initial", *data)))
     if needing or (not case.ert and context.sound(case, "ert")):
         context.refuse(case.place, f"there is no [mesh]. {fix}")
     elif purpose not in ("invert", "check"):

@@ -8,13 +8,14 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from fe_swi.case.data import settle_data
+from fe_swi.case.data import KINDS, settle_data
 from fe_swi.case.defaults import defaults_with, state_earlier_defaults
 from fe_swi.case.flow import settle_flow
 from fe_swi.case.geometry import settle_geometry
 from fe_swi.case.merging import Setting, extend, parse_settings, read_tables, refuse_cycle, refuse_long
 from fe_swi.case.onward import Past, Plan
 from fe_swi.case.schema import Case, Fluid, Purpose, Time
+from fe_swi.case.survey_alone import survey_alone
 from fe_swi.errors import InputError
 from fe_swi.formats.text import read_bytes
 from fe_swi.formats.timing import Calendar
@@ -25,7 +26,7 @@ from fe_swi.keys.parts import Context, Defaults, Part, keys, read_part
 log = logging.getLogger("fe_swi")
 
 #: The tables of a case that `[initial]` names on which its salinity does not depend.
-_NOT_INITIAL = ("ert", "samples", "heads", "inversion", "forecast")
+_NOT_INITIAL = (*KINDS, "inversion", "forecast")
 _PROBLEMS_LISTED = 100
 _CASE_LINE = re.compile(rf"^[ \t]*(?:\[\[?(?:{'|'.join(keys(Case))})\]|extends *=)", re.MULTILINE)
 
@@ -53,7 +54,7 @@ def load_case(
         if _is_case_file(file):
             case = loader.load(read_tables(file, loader.files), file)
         else:
-            case = loader.load(_survey_alone(file, loader), file)
+            case = loader.load(survey_alone(file, loader.settings, loader.files, loader.defaults, notices), file)
     except InputError as error:
         problems += error.problems
     if problems:
@@ -101,8 +102,8 @@ class _Loader:
         if plan and not self.problems:
             plan.warn_of_replays(context)
         uses_data = self.purpose != "mesh" and not self.chain
-        if not uses_data:
-            case = replace(case, ert=() if case.mesh else case.ert, samples=None, heads=None)
+        if case.mesh and not uses_data:  # without a [mesh], the surveys make one
+            case = case.with_data(lambda tables: ())
         case = settle_flow(settle_geometry(case, self.purpose, context), self.purpose, context)
         if uses_data:
             case = settle_data(case, self.purpose, context)
@@ -158,18 +159,3 @@ def _is_case_file(path: Path) -> bool:
     # Without its zeros, text in a wide encoding reads as ASCII.
     head = read_bytes(short(path))[:20_000].replace(b"\0", b"").replace(b"\r", b"\n")
     return _CASE_LINE.search(head.decode("ascii", errors="ignore")) is not None
-
-
-def _survey_alone(path: Path, loader: _Loader) -> Entry:
-    """The tables of a case that holds only this ERT file."""
-    survey: dict[str, object] = {"file": path}
-    given = {setting.names[-1]: setting for setting in loader.settings if setting.names[0] == "ert"}
-    electrodes = locate(to_entry(given["electrodes"].value, "", Path.cwd())) if "electrodes" in given else None
-    readings = loader.files.readings(path, electrodes)
-    if readings.error is None and readings.relative_error is None and not any("error" in name for name in given):
-        survey["relative_error"] = assumed = loader.defaults["survey_alone"]["relative_error"]
-        loader.notices.append(
-            f"{short(path)} holds no errors, so {100 * assumed:g} % is assumed. "
-            "To choose, use --set ert.1.relative_error=VALUE."
-        )
-    return to_entry({"title": path.name, "ert": [survey]}, str(short(path)), path.parent)

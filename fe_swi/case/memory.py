@@ -1,7 +1,6 @@
 """How much memory a case will need, estimated without solving anything."""
 
 from fe_swi.case.site import Site
-from fe_swi.geophysics.ert.model import estimate_memory
 from fe_swi.groundwater.sweeps import MEMORY, bytes_per_step
 from fe_swi.solvers.linear import direct_limit
 
@@ -25,7 +24,7 @@ def memory_estimate(site: Site) -> dict[str, float]:
             )
         budget = case.numerics.memory * 1e9 if case.numerics.memory else MEMORY
         stored = min(bytes_per_step(cells, grid.width, dispersive) * len(groundwater.times), budget)
-    current = sum(estimate_memory(site.domain, ert.readings.survey, case.ground(ert)) for ert in case.ert)
+    current = sum(table.memory(site.domain) for table in case.data.values())
     return {
         "simulate": (forward + current / 2) / 1e9,
         "invert": (forward + stored + current + 8 * _DIRECTIONS * cells) / 1e9,

@@ -19,6 +19,7 @@ from fe_swi.keys.entries import Entry
 from fe_swi.keys.files import locate, short
 from fe_swi.keys.kinds import Moment, date_text
 from fe_swi.keys.parts import Context
+from fe_swi.observations import TABLES
 from fe_swi.results.store import Store
 
 log = logging.getLogger("fe_swi")
@@ -108,16 +109,19 @@ class Plan:
         tables = self.tables.value
         if self.past.end is None or context.calendar.start is None:
             return
-        surveys = tables["ert"].value if "ert" in tables and isinstance(tables["ert"].value, list) else []
-        sets: list[tuple[Any, Any, Entry, str]]
-        sets = [(tables, name, tables[name], f"[{name}]") for name in ("samples", "heads") if name in tables]
-        sets += [(surveys, i, surveys[i], f"[[ert]] {i + 1}") for i in reversed(range(len(surveys)))]
+        sets: list[tuple[Any, Any, Entry, str]] = []
+        for kind in TABLES:
+            name, heading = kind.observation.kind, kind.heading()
+            if name in tables and isinstance(held := tables[name].value, list):
+                sets += [(held, i, held[i], f"{heading} {i + 1}") for i in reversed(range(len(held)))]
+            elif name in tables:
+                sets.append((tables, name, tables[name], heading))
         for holder, key, entry, label in sets:
             file, time = entry.get("file"), entry.get("time")
             if not (file and self._inherited(file)) or (time and not self._inherited(time)):
                 continue
             with suppress(InputError):  # it is reported when the data are read
-                if holder is surveys:
+                if holder is not tables:  # a survey has one time, and other data a column of them
                     seconds = np.array([_ANY_TIME.read(time, "", context) if time and date_text(time) else np.nan])
                 else:
                     times = row_times(read_table(short(locate(file))), context.calendar)

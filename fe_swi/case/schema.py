@@ -1,19 +1,18 @@
-"""Every key of a case file, with its kind, unit, range and default. All values are SI."""
+"""The keys of a case file, with their kinds, units, ranges and defaults, in SI. Each kind of data adds its own."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, make_dataclass, replace
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from fe_swi.case.fingerprint import fingerprint
 from fe_swi.case.inversion import Inversion
-from fe_swi.formats.ert.readings import Readings, reading_errors
 from fe_swi.formats.series import Series
-from fe_swi.formats.well_data import PointData, WaterChemistry
+from fe_swi.formats.well_data import WaterChemistry
 from fe_swi.geophysics.ert.ground import Ground
 from fe_swi.keys.entries import to_toml
 from fe_swi.keys.kinds import (
@@ -23,7 +22,6 @@ from fe_swi.keys.kinds import (
     Date,
     File,
     Flag,
-    Instant,
     Integer,
     Interval,
     Many,
@@ -33,12 +31,15 @@ from fe_swi.keys.kinds import (
     Number,
     NumberOr,
     Position,
-    Salinity,
     Text,
     Vector,
 )
 from fe_swi.keys.parts import Defaults, Part, Table, Tables, key
+from fe_swi.keys.quantities import LENGTH, SALINITY
 from fe_swi.keys.tabulated import COORDINATE, Field, PointField, Surface, TimeSeries
+from fe_swi.observations import TABLES
+from fe_swi.observations.ert import ErtKeys
+from fe_swi.observations.keys import DataKeys
 
 type Purpose = Literal["simulate", "noise", "invert", "forecast", "mesh", "check"]
 type Property = float | PointField
@@ -47,15 +48,8 @@ type Property = float | PointField
 FORMAT = 1
 
 _PER_CENT = 'For a percentage, write a fraction such as 0.35, or "35 %".'
-SALINITY = Salinity(
-    "1",
-    "[0, 1]",
-    "Salinity is the mass fraction of sea water: 0 is fresh and 1 is the sea, not 35. "
-    'With a unit, as in "35 PSU", it runs from [fluid] fresh_salinity to sea_salinity.',
-)
 _SALT = Number("1", "[0, 0.5]", 'Give the unit, as in "35 PSU".')
 _POROSITY = Number("1", "[1e-6, 1]", _PER_CENT)
-_LENGTH = Number("m", "[1e-9, 1e9]")
 _PERMEABILITY = Number("m^2", "[1e-30, 1e-6]", 'Give the unit, as in "40 darcy", or use hydraulic_conductivity.')
 _HYDRAULIC = Number("m/s", "[1e-23, 10]", 'A bare number is in m/s. Give the unit, as in "25 m/day".')
 _FLUX = Number("m/s", "[-1, 1]", 'A bare number is in m/s. Give the unit, as in "0.03 m/day".')
@@ -72,13 +66,13 @@ class Mesh(Part):
     """Either `file`, or `size` and `cell_size`."""
 
     file: Path | None = key(File(), None)
-    size: tuple[float, ...] = key(Vector(_LENGTH, "Lx, Ly", ("Lx",)), ())
-    cell_size: tuple[float, ...] = key(Vector(_LENGTH, "dx, dy, dz", ("dx, dz",)), ())
+    size: tuple[float, ...] = key(Vector(LENGTH, "Lx, Ly", ("Lx",)), ())
+    cell_size: tuple[float, ...] = key(Vector(LENGTH, "dx, dy, dz", ("dx, dz",)), ())
     origin: tuple[float, float] = key(Position(COORDINATE, "x, y", ("x", "x, y")), (0.0, 0.0))
     #: "hexahedra" or "tetrahedra", in a section too. None leaves the choice to the mesher.
     cells: str | None = key(Choice("hexahedra tetrahedra quadrilaterals triangles"), None)
-    well_size: float | None = key(_LENGTH, None)
-    coast_size: float | None = key(_LENGTH, None)
+    well_size: float | None = key(LENGTH, None)
+    coast_size: float | None = key(LENGTH, None)
     #: Whether the mesh is a vertical section, be it built or read.
     section: bool = False
     #: A hash of the content of `file`.
@@ -178,7 +172,7 @@ class Initial(Part):
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Electrical(Part):
     boundary: str = key(Choice("open insulating"), "open")
-    padding: tuple[float, ...] = key(Many(_LENGTH), ())
+    padding: tuple[float, ...] = key(Many(LENGTH), ())
     #: None stands for "nearest": the conductivity of the nearest aquifer cell.
     beside: float | None = key(NumberOr("nearest", _GROUND), None)
     below: float | None = key(NumberOr("nearest", _GROUND), None)
@@ -191,61 +185,6 @@ class Electrical(Part):
     def ground(self) -> Ground:
         """These keys as the resistivity model takes them."""
         return Ground(**{each.name: getattr(self, each.name) for each in fields(Ground)})
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Ert(Part):
-    """One survey. With `reciprocal_errors`, `relative_error` and `absolute_error` hold the fitted model."""
-
-    file: Path = key(File())
-    electrodes: Path | None = key(File(), None)
-    #: None is the end of the run.
-    time: float | None = key(Instant("s", "[0, 1e15]"), None)
-    #: In place of `time`: the survey was made outside the run, when the whole aquifer had this salinity.
-    salinity: float | None = key(SALINITY, None)
-    holdout: bool = key(Flag(), False)
-    relative_error: float | None = key(Number("1", "[0, 1)", 'For 3 per cent, write 0.03 or "3 %".'), None)
-    absolute_error: float | None = key(Number("ohm", "[0, 1e9]"), None)
-    voltage_error: float | None = key(Number("V", "[0, 1e3]"), None)
-    reciprocal_errors: bool = key(Flag(), False)
-    readings: Readings = field(repr=False)
-    #: In ohm, for the measured values. None if the file has no values, or if no errors are known.
-    errors: np.ndarray | None = field(default=None, repr=False)
-    #: `[electrical]`, with the water that stands on the ground at this survey's time. It is known once the mesh is.
-    ground: Ground | None = field(default=None, repr=False)
-
-    @property
-    def measured(self) -> bool:
-        return self.readings.resistances() is not None
-
-    def errors_of(self, resistance: np.ndarray) -> np.ndarray:
-        """The errors, in ohm, that these resistances would have as this survey's readings."""
-        readings = replace(self.readings, resistance=resistance, apparent_resistivity=None)
-        return reading_errors(readings, self.relative_error, self.absolute_error, self.voltage_error)
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Points(Part):
-    file: Path = key(File())
-    error: float | None = None
-    holdout: bool = key(Flag(), False)
-    data: PointData = field(repr=False)
-
-    @property
-    def measured(self) -> bool:
-        return self.data.values is not None
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Samples(Points):
-    error: float | None = key(
-        Salinity("1", "(0, 1]", 'It is a salinity, such as 0.05 or "5 %" of sea water.', difference=True), None
-    )
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Heads(Points):
-    error: float | None = key(_LENGTH, None)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -264,8 +203,8 @@ class Numerics(Part):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Case(Part):
-    """A whole case, valid for the purpose that it was loaded for, with the content of the files that it names."""
+class _Model(Part):
+    """The tables that come before the data. A fingerprint follows the order of the fields."""
 
     format: int = key(Integer(1, FORMAT), FORMAT)
     title: str = key(Text(), "")
@@ -279,9 +218,27 @@ class Case(Part):
     time: Time | None = key(Table(Time), None)
     initial: Initial | None = key(Table(Initial), None)
     electrical: Electrical = key(Table(Electrical), Electrical())
-    ert: tuple[Ert, ...] = key(Tables(Ert), ())
-    samples: Samples | None = key(Table(Samples), None)
-    heads: Heads | None = key(Table(Heads), None)
+
+
+if TYPE_CHECKING:
+
+    class _Data:
+        ert: tuple[ErtKeys, ...]
+else:
+    #: A field for each kind of data, under its name.
+    _Data = make_dataclass(
+        "_Data",
+        [(x.observation.kind, Any, key(Tables(x), ()) if x.many else key(Table(x), None)) for x in TABLES],
+        frozen=True,
+        kw_only=True,
+        eq=False,
+    )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Case(_Data, _Model):
+    """A whole case, valid for the purpose that it was loaded for, with the content of the files that it names."""
+
     inversion: Inversion = key(Table(Inversion), Inversion())
     forecast: Forecast = key(Table(Forecast), Forecast())
     numerics: Numerics = key(Table(Numerics), Numerics())
@@ -296,9 +253,31 @@ class Case(Part):
     #: The case as it was read, once its surveys have been placed on the mesh.
     unplaced: "Case | None" = field(default=None, repr=False)
 
-    def ground(self, ert: Ert) -> Ground:
-        """What lies around the aquifer during one of the surveys."""
-        return ert.ground or self.electrical.ground()
+    def tables(self, kind: type[DataKeys]) -> tuple[DataKeys, ...]:
+        """Its tables of one kind of data."""
+        held = getattr(self, kind.observation.kind)
+        return held if kind.many else (held,) if held else ()
+
+    @property
+    def data(self) -> dict[str, DataKeys]:
+        """All its tables of data, by the names of their predictions, such as "ert-1" and "heads"."""
+        return {
+            kind.observation.kind + f"-{number}" * kind.many: table
+            for kind in TABLES
+            for number, table in enumerate(self.tables(kind), 1)
+        }
+
+    def needing(self, *needs: str) -> list[DataKeys]:
+        """Its tables of the data that need any of these fields."""
+        return [table for table in self.data.values() if table.observation.needs in needs]
+
+    def with_data(self, change: Callable[[Sequence[DataKeys]], Sequence[DataKeys]]) -> "Case":
+        """The case with the tables of each kind of data that it holds changed."""
+        changed: dict[str, Any] = {}
+        for kind in filter(self.tables, TABLES):
+            tables = change(self.tables(kind))
+            changed[kind.observation.kind] = tuple(tables) if kind.many else next(iter(tables), None)
+        return replace(self, **changed)
 
     @property
     def section(self) -> bool:

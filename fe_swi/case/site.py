@@ -2,9 +2,8 @@
 
 import logging
 from collections.abc import Callable
-from copy import copy
-from dataclasses import fields
-from functools import cached_property
+from dataclasses import fields, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,11 +11,10 @@ from mpi4py import MPI
 
 from fe_swi.case import Case, PointField, schema
 from fe_swi.case.meshing import case_domain, same_mesh, transfer
-from fe_swi.case.placing import place_surveys
+from fe_swi.case.standing_water import StandingWater
 from fe_swi.errors import InputError
 from fe_swi.fem.operators import Array
 from fe_swi.formats import limits
-from fe_swi.geophysics.ert.model import ResistivityModel, check_electrodes
 from fe_swi.geophysics.petrophysics import Archie, Petrophysics
 from fe_swi.groundwater.aquifer import Aquifer
 from fe_swi.groundwater.boundaries import Boundary, Inflow, Recharge, Water, Well
@@ -26,7 +24,7 @@ from fe_swi.inversion.coupled import CoupledModel
 from fe_swi.inversion.options import Options
 from fe_swi.mesh.beds import bed_axes, bedded
 from fe_swi.mesh.domain import Domain
-from fe_swi.observations.data import DataSet, Ert, Heads, Points, Samples
+from fe_swi.observations.observation import Observation
 from fe_swi.unknowns.unknown import Guesses
 
 log = logging.getLogger("fe_swi")
@@ -49,9 +47,14 @@ class Site:
     ) -> None:
         self.case, self.comm, self.make_rock, self._conductivity = case, comm, rock, hydraulic_conductivity
         self.domain = domain or case_domain(case, comm)
-        self.case = place_surveys(case, self.domain)
+        if case.needing("conductivity") and not case.unplaced:
+            around = StandingWater(case, self.domain).ground
+            placed = case.with_data(lambda tables: tables[0].placed(tables, self.domain, around))
+            self.case = replace(placed, unplaced=case)
         problems: list[str] = []
-        for check in (self._check_layers, self._check_flow, self._check_data, lambda: self.earlier):
+        checks: list[Callable[[], object]] = [self._check_layers, self._check_flow]
+        checks += [partial(table.check, self.domain) for table in self.case.data.values()]
+        for check in (*checks, lambda: self.earlier):
             try:
                 check()
             except InputError as error:
@@ -76,22 +79,6 @@ class Site:
     def _check_flow(self) -> None:
         if self.groundwater and len(self.groundwater.times) > limits.MAX_STEPS:
             raise InputError(f"{self.case.path}: the coupling needs more than {limits.MAX_STEPS} steps; shorten [time]")
-
-    def _check_data(self) -> None:
-        problems: list[str] = []
-        for each in self._point_sets:
-            try:
-                each.cells(self.domain)
-            except InputError as error:
-                problems += error.problems
-        for ert in self.case.ert:
-            survey = ert.readings.survey
-            for electrode, message in check_electrodes(self.domain, survey, self.case.ground(ert)):
-                problems.append(
-                    f"{ert.readings.place(int((survey.abmn == electrode).any(axis=1).argmax()))}: {message}"
-                )
-        if problems:
-            raise InputError(*problems)
 
     def nearest(self, field: float | PointField) -> Array:
         """A number, or the nearest of a table's points, in each owned cell."""
@@ -186,41 +173,10 @@ class Site:
         return self.make_rock(archie) if self.make_rock else archie
 
     @cached_property
-    def _point_sets(self) -> list[Points]:
-        return [
-            kind(x.points, x.times, values=x.values, errors=x.errors, places=x.places, holdout=part.holdout)
-            for kind, part in ((Samples, self.case.samples), (Heads, self.case.heads))
-            if part is not None
-            for x in [part.data]
-        ]
-
-    @cached_property
-    def surveys(self) -> list[Ert]:
-        """In the case's order. A repeated layout shares its mesh and matrices, and keeps only its own last solve."""
-        built: dict[object, ResistivityModel] = {}
-        surveys = []
-        for ert in self.case.ert:
-            readings, layout = ert.readings, (ert.readings.survey.positions().tobytes(), ert.ground)
-            if layout not in built:
-                ground = self.case.ground(ert)
-                built[layout] = ResistivityModel(self.domain, readings.survey, ground, self.electrical_anisotropy)
-            surveys.append(
-                Ert(
-                    copy(built[layout]),
-                    ert.time,
-                    salinity=ert.salinity,
-                    values=readings.resistances(),
-                    errors=ert.errors,
-                    places=readings.places,
-                    holdout=ert.holdout,
-                )
-            )
-        return surveys
-
-    @property
-    def data(self) -> list[DataSet]:
-        """The surveys, and then samples and heads."""
-        return [*self.surveys, *self._point_sets]
+    def data(self) -> list[Observation]:
+        """In the order of `case.data`."""
+        shared: dict[Any, Any] = {}
+        return [table.build(self.domain, self.electrical_anisotropy, shared) for table in self.case.data.values()]
 
     @cached_property
     def model(self) -> CoupledModel:

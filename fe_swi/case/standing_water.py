@@ -9,12 +9,12 @@ import numpy as np
 from fe_swi.case import Case, schema
 from fe_swi.errors import InputError
 from fe_swi.fem.operators import Array
-from fe_swi.formats.ert.survey import Survey
 from fe_swi.geophysics.ert.electrodes import ROUNDING
 from fe_swi.geophysics.ert.ground import Ground
 from fe_swi.geophysics.ert.sheets import upward_facets
 from fe_swi.groundwater.boundaries import Boundary
 from fe_swi.mesh.domain import Domain
+from fe_swi.observations.keys import SurveyKeys
 
 log = logging.getLogger("fe_swi")
 
@@ -53,27 +53,27 @@ class StandingWater:
                     facets = Boundary(each.side, layers=each.layers, x=each.x, y=each.y, z=each.z).facets(domain)
                     self._waters.append((each, gathered(np.isin(upward, facets))))
 
-    def ground(self, ert: schema.Ert, survey: Survey) -> Ground:
+    def ground(self, survey: SurveyKeys, positions: Array) -> Ground:
         """`[electrical]`. Unless that has a water level, it gets the boundaries' water at the survey's time."""
         electrical = self._case.electrical
         if electrical.water_level is not None:
             return electrical.ground()
         dry = replace(electrical, water_conductivity=None).ground()
-        bodies = self._bodies(ert)
+        bodies = self._bodies(survey)
         if not bodies and electrical.water_conductivity:
-            log.warning(f"{electrical.at('water_conductivity')}: no water stands on the ground in {ert.file.name}.")
-        body = self._closest(bodies, ert, survey) if bodies else None
+            log.warning(f"{electrical.at('water_conductivity')}: no water stands on the ground in {survey.file.name}.")
+        body = self._closest(bodies, survey, positions) if bodies else None
         if body is None:
             return dry
         log.info(
-            f"{ert.file.name}: the water of '{body.boundary.name}' conducts, with {body.conductivity:.3g} S/m up to "
+            f"{survey.file.name}: the water of '{body.boundary.name}' conducts, with {body.conductivity:.3g} S/m up to "
             f"z = {body.level:.6g}, its level at the time of the survey"
         )
         return replace(dry, water_level=body.level, water_conductivity=body.conductivity)
 
-    def _bodies(self, ert: schema.Ert) -> list[_Body]:
+    def _bodies(self, survey: SurveyKeys) -> list[_Body]:
         time, bodies = self._case.time, []
-        when = ert.time if ert.time is not None else (time and time.duration) or 0.0
+        when = survey.time if survey.time is not None else (time and time.duration) or 0.0
         for boundary, facets in self._waters:
             assert boundary.level is not None
             level, salinity = boundary.level.mean(when, when), boundary.salinity.mean(when, when)
@@ -83,7 +83,7 @@ class StandingWater:
                 bodies.append(_Body(boundary, level, conductivity, facets))
             else:
                 log.warning(
-                    f"{boundary.place}: this water stands on the ground, but carries no current in {ert.file.name}, "
+                    f"{boundary.place}: this water stands on the ground, but carries no current in {survey.file.name}, "
                     "since its conductivity is not known. Give sea_conductivity and fresh_conductivity in [fluid], "
                     "or water_conductivity in [electrical]."
                 )
@@ -98,13 +98,13 @@ class StandingWater:
             return {0.0: fresh, 1.0: sea}.get(salinity)
         return fresh * (1 - salinity) + sea * salinity
 
-    def _closest(self, bodies: list[_Body], ert: schema.Ert, survey: Survey) -> _Body | None:
+    def _closest(self, bodies: list[_Body], survey: SurveyKeys, positions: Array) -> _Body | None:
         """The body which, over all ground below its level, is most like the true water around the survey, if any is."""
         from scipy.spatial import KDTree
 
-        plan, z = self._domain.to_mesh(survey.electrodes)[:, :-1], self._centres[:, -1]
+        plan, z = self._domain.to_mesh(positions)[:, :-1], self._centres[:, -1]
         distances = KDTree(plan).query(self._centres[:, :-1])[0]
-        reach = 0.1 * np.linalg.norm(np.ptp(survey.electrodes, axis=0))
+        reach = 0.1 * np.linalg.norm(np.ptp(positions, axis=0))
         weights = self._areas / (distances + reach) ** self._centres.shape[1]
         flooded = [body.conductivity * np.maximum(body.level - z, 0) for body in bodies]
         true = np.max([conductance * body.facets for conductance, body in zip(flooded, bodies, strict=True)], axis=0)
@@ -117,8 +117,8 @@ class StandingWater:
                 else "The water is left out, and carries no current"
             )
             log.warning(
-                f"{ert.place}: for the current, water has one level and one conductivity, and covers all ground below "
-                f"that level. The boundaries' water does not. {done}. Let the ground rise above the water where it is "
-                "dry, or choose with water_level in [electrical]."
+                f"{survey.place}: for the current, water has one level and one conductivity, and covers all ground "
+                f"below that level. The boundaries' water does not. {done}. Let the ground rise above the water where "
+                "it is dry, or choose with water_level in [electrical]."
             )
         return chosen

@@ -23,6 +23,7 @@ from fe_swi.commands.recording import Recorder, Session, session
 from fe_swi.errors import InputError
 from fe_swi.formats.writing import atomic, on_first_rank
 from fe_swi.geophysics.petrophysics import Archie, Petrophysics
+from fe_swi.observations import TABLES, headings
 from fe_swi.report import write_report
 from fe_swi.results.output import CHECKPOINT, claim_file, claim_folder, is_spent, put_in_place
 from fe_swi.results.result import Result
@@ -49,7 +50,9 @@ def simulate(
         raise InputError(f"noise: the seed must be 0 or more, not {noise}")
     with session() as run:
         site = Site(load_case(case, settings, purpose="simulate" if noise is None else "noise"), rock=rock)
-        with claim_folder(out, inputs=site.case.inputs, overwrite=overwrite, resume=False, comm=site.comm) as claim:
+        with claim_folder(
+            out, inputs=site.case.inputs, overwrite=overwrite, resume=False, comm=site.comm, tables=site.case.data
+        ) as claim:
             return _finish(simulation.simulate(site, claim, noise), run)
 
 
@@ -72,7 +75,9 @@ def invert(
         defaults = saved_defaults(out, MPI.COMM_WORLD) if resume else None
         site = Site(load_case(case, settings, purpose="invert", defaults=defaults), rock=rock)
         inverting.require_method(site, method)
-        with claim_folder(out, inputs=site.case.inputs, overwrite=overwrite, resume=resume, comm=site.comm) as claim:
+        with claim_folder(
+            out, inputs=site.case.inputs, overwrite=overwrite, resume=resume, comm=site.comm, tables=site.case.data
+        ) as claim:
             recorder, checkpoint = inverting.invert(site, claim, method, resume, run)
             result = _finish(recorder, run, truth)
         checkpoint.remove()
@@ -99,7 +104,9 @@ def forecast(
         plan = load_case(case, settings, purpose="forecast", past=past)
         site = forecasting.onward_site(earlier, plan, MPI.COMM_WORLD, rock)
         inputs = [*site.case.inputs, earlier.folder]
-        with claim_folder(out, inputs=inputs, overwrite=overwrite, resume=False, comm=site.comm) as claim:
+        with claim_folder(
+            out, inputs=inputs, overwrite=overwrite, resume=False, comm=site.comm, tables=site.case.data
+        ) as claim:
             recorder = forecasting.forecast(earlier, site, claim)
             recorder.summary |= past.summary()
             return _finish(recorder, run)
@@ -136,9 +143,10 @@ def check(case: Path | str, *, settings: Settings = ()) -> dict[str, Any]:
         "sides": list(site.domain.sides),
         "steps": len(groundwater.reported) - 1 if groundwater else 0,
         "substeps": len(groundwater.times) - 1 if groundwater else 0,
-        "readings": sum(len(ert.readings) for ert in loaded.ert),
-        "samples": len(loaded.samples.data) if loaded.samples else 0,
-        "heads": len(loaded.heads.data) if loaded.heads else 0,
+        **{
+            kind.counted_as or kind.observation.kind: sum(len(table.positions()) for table in loaded.tables(kind))
+            for kind in TABLES
+        },
         "memory_gb": {name: round(size, 1) for name, size in memory_estimate(site).items()},
     }
 
@@ -146,9 +154,14 @@ def check(case: Path | str, *, settings: Settings = ()) -> dict[str, Any]:
 @one_thread
 def check_derivatives(case: Path | str, *, settings: Settings = ()) -> dict[str, dict[str, float]]:
     """The Taylor order and the dot test of each of the case's operators."""
-    from fe_swi.commands.derivatives import derivative_tests
+    from fe_swi.inversion.derivatives import survey_tests
 
-    return derivative_tests(Site(load_case(case, settings)))
+    site = Site(load_case(case, settings))
+    if site.groundwater or (site.data and site.case.initial and (site.rock or not site.case.needing("conductivity"))):
+        return site.model.check_derivatives(0.0 if site.initial is None else site.initial)
+    if surveys := [x for each in site.data if each.needs == "conductivity" for x in each.measurements(site.domain)]:
+        return survey_tests(site.domain, surveys)
+    raise InputError(f"{site.case.path}: there is nothing to differentiate; add [time] or {headings('conductivity')}")
 
 
 @one_thread

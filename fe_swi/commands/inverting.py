@@ -1,7 +1,7 @@
 """An inversion of a case, written to a folder."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,49 +10,48 @@ from fe_swi.case.checkpoint import Checkpoint
 from fe_swi.case.own_rock import require_same_rock
 from fe_swi.case.site import Site
 from fe_swi.commands.ground import store_ground
-from fe_swi.commands.imaging import image
 from fe_swi.commands.parameters import record_parameters
 from fe_swi.commands.recording import Recorder, Session
 from fe_swi.errors import InputError
 from fe_swi.fem.operators import Array
 from fe_swi.fem.parallel import total
 from fe_swi.fem.variation import Tracked
-from fe_swi.inversion.epochs import stated_times
 from fe_swi.inversion.estimate import Estimate, estimate, require_data
+from fe_swi.inversion.imaging import image, timed_surveys
 from fe_swi.inversion.journal import Journal
 from fe_swi.inversion.methods import METHODS, method_class
 from fe_swi.inversion.outcome import Outcome
 from fe_swi.inversion.uncertainty import Uncertainty
 from fe_swi.inversion.verdict import outliers, verdict
+from fe_swi.observations.observation import Measurement
 from fe_swi.results.output import OutputFolder
 
 log = logging.getLogger("fe_swi")
 
 
 def imaging_only(site: Site) -> bool:
-    """Whether the case holds no salinity model, so that only its conductivity can be estimated."""
-    return site.rock is None or site.case.initial is None
+    """Whether the case holds surveys and no salinity model, so that only its conductivity can be estimated."""
+    return bool(site.case.needing("conductivity")) and (site.rock is None or site.case.initial is None)
 
 
 def require_method(site: Site, method: str) -> None:
     """Refuse, before any solve, a method that the case cannot serve."""
-    case, options = site.case, site.options
-    parts = {"ert": case.ert, "samples": [case.samples], "heads": [case.heads]}
-    kinds = [kind for kind, each in parts.items() if any(x and x.measured and not x.holdout for x in each)]
-    baseline = any(x.salinity is not None and (imaging_only(site) or (x.measured and not x.holdout)) for x in case.ert)
+    case, options, imaging = site.case, site.options, imaging_only(site)
+    fitted = [table for table in case.data.values() if table.measured and not table.holdout]
+    baseline = any(table.gives("salinity") for table in (case.data.values() if imaging else fitted))
     try:
-        if case.ert and imaging_only(site) and method in METHODS and not method_class(method).imaging:
+        if imaging and method in METHODS and not method_class(method).imaging:
             raise InputError(
                 f"method: {method} needs a mesh, layers with porosity and cementation, the conductivities in [fluid], "
                 "and a first guess in [initial]. For a resistivity image from the survey alone, use --method ert"
             )
-        if case.ert and imaging_only(site) and (case.samples or case.heads):
-            raise InputError(
-                "samples and heads cannot be predicted without Archie's law and [initial]; add or remove them"
-            )
-        if case.initial is None and not case.ert:
+        if imaging and (others := case.needing("salinity", "flow")):
+            kinds = " and ".join(dict.fromkeys(table.observation.kind for table in others))
+            raise InputError(f"{kinds} cannot be predicted without Archie's law and [initial]; add or remove them")
+        if case.initial is None and not imaging:
             raise InputError("[initial] is missing; it is the first guess")
-        require_data(site.groundwater, site.rock, kinds, method, options, baseline)
+        needs = {table.observation.needs for table in fitted}
+        require_data(site.groundwater, site.rock, needs, method, options, baseline)
     except InputError as error:
         raise InputError(*(f"{case.path}: {problem}" for problem in error.problems)) from None
 
@@ -63,19 +62,19 @@ def invert(site: Site, claim: OutputFolder, method: str, resume: bool, run: Sess
     journal, options = _journal(checkpoint, resume, run), site.options
     require_same_rock(site, journal, claim.folder)
     recorder, findings = Recorder(site, claim, "invert"), []
-    if site.case.ert and imaging_only(site):
-        found: Outcome = image(site, method, journal)
-        times = _of_fitted(site, stated_times(site.surveys))
-        for when, field in sorted(dict(zip(times, found.conductivity, strict=True)).items()):
+    timed = timed_surveys(site.domain, site.data) if imaging_only(site) else site.model.surveys
+    surveys = [each for each in timed if each.data.fitted]
+    if imaging_only(site):
+        found: Outcome = image(site.domain, site.rock, timed, method, options, journal)
+        for when, field in sorted({x.time: s for x, s in zip(surveys, found.conductivity, strict=True)}.items()):
             recorder.writer.state(when, {"conductivity": field})
     else:
-        guess, times = site.initial, _of_fitted(site, site.model.survey_times)
-        assert guess is not None
-        found = state = estimate(site.model, guess, method, options, journal, past=site.past)
-        _record_state(recorder, state, guess, method, times)
+        assert site.initial is not None
+        found = state = estimate(site.model, site.initial, method, options, journal, past=site.past)
+        _record_state(recorder, state, site.initial, method, surveys)
         findings = state.findings
     if found.conductivity:
-        _record_coverage(recorder, found.conductivity, times)
+        _record_coverage(recorder, found.conductivity, surveys)
     recorder.tables(found.predicted, robust=options.robust)
     summary = recorder.summary
     summary |= {"method": method, "converged": found.converged, "chi2": found.chi2, "stop_reason": found.reason}
@@ -84,10 +83,6 @@ def invert(site: Site, claim: OutputFolder, method: str, resume: bool, run: Sess
         summary["chi2_holdout"] = found.chi2_holdout
     summary["verdict"] = verdict(found.data, summary, findings)
     return recorder, checkpoint
-
-
-def _of_fitted[T](site: Site, by_survey: Sequence[T]) -> list[T]:
-    return [x for x, survey in zip(by_survey, site.surveys, strict=True) if survey.fitted]
 
 
 def _journal(checkpoint: Checkpoint, resume: bool, run: Session) -> Journal:
@@ -104,20 +99,15 @@ def _journal(checkpoint: Checkpoint, resume: bool, run: Session) -> Journal:
     return Journal(save, saved)
 
 
-def _record_coverage(recorder: Recorder, conductivity: list[Array], times: list[float]) -> None:
+def _record_coverage(recorder: Recorder, conductivity: list[Array], surveys: list[Measurement]) -> None:
     """Of all the surveys of the last time."""
-    squares = [
-        survey.model.coverage(np.log(field), 1 / survey.measured()[1]) ** 2
-        for survey, field, when in zip(
-            _of_fitted(recorder.site, recorder.site.surveys), conductivity, times, strict=True
-        )
-        if when == max(times)
-    ]
+    last, pairs = max(x.time for x in surveys), zip(surveys, conductivity, strict=True)
+    squares = [x.data.coverage(x, np.log(field)) ** 2 for x, field in pairs if x.time == last]
     recorder.writer.snapshot("coverage", end=np.sqrt(np.sum(squares, axis=0)))
 
 
-def _record_state(recorder: Recorder, found: Estimate, guess: Array, method: str, times: list[float]) -> None:
-    model, imaging = recorder.site.model, method_class(method).imaging
+def _record_state(recorder: Recorder, found: Estimate, guess: Array, method: str, surveys: list[Measurement]) -> None:
+    model, times, imaging = recorder.site.model, [x.time for x in surveys], method_class(method).imaging
     replaced = {when: {"salinity": field} for when, field in zip(times, found.salinity, strict=False)}
     if imaging:
         for when, field in zip(times, found.conductivity, strict=True):
@@ -128,8 +118,10 @@ def _record_state(recorder: Recorder, found: Estimate, guess: Array, method: str
     if found.conductivity:
         recorder.writer.snapshot("ert_conductivity", end=found.conductivity[int(np.argmax(times))])
     if found.conductivity and not imaging:
-        pairs = zip(_of_fitted(recorder.site, model.surveys), found.conductivity, strict=True)
-        deviations = [survey.deviations(survey.model.predict(np.log(field))) for survey, field in pairs]
+        deviations = []
+        for survey, field in zip(surveys, found.conductivity, strict=True):
+            values, errors = survey.measured()
+            deviations.append((survey.predict(Tracked(np.log(field))).value - values) / errors)
         recorder.summary["chi2_ert_field"] = np.mean(np.concatenate(deviations) ** 2)
     record_parameters(recorder, found)
     store_ground(recorder, found)

@@ -1,12 +1,11 @@
 """Runs the model from a known start, and writes its states and its data as it goes."""
 
+import functools
 import logging
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from functools import cached_property
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,15 +15,11 @@ from fe_swi.commands.hydraulics import hydraulics
 from fe_swi.fem.operators import Array
 from fe_swi.fem.parallel import largest
 from fe_swi.fem.variation import Tracked
-from fe_swi.formats.ert import write_ert
-from fe_swi.formats.ert.readings import Readings
-from fe_swi.formats.well_data import write_heads, write_samples
 from fe_swi.formats.writing import on_first_rank
 from fe_swi.groundwater.model import Groundwater, State
 from fe_swi.groundwater.snapshots import Snapshots
 from fe_swi.inversion.coupled import ROCK, Prediction
 from fe_swi.inversion.misfit import robust_weights
-from fe_swi.observations.data import DataSet
 from fe_swi.results.output import OutputFolder
 from fe_swi.results.result import Result, ResultWriter
 
@@ -90,18 +85,19 @@ class Recorder:
             "boundary_flow": {},
         }
 
-    @cached_property
+    @functools.cached_property
     def writer(self) -> ResultWriter:
         return ResultWriter(self._claim.draft, self.site.domain)
 
     def run(self, parameters: Mapping[str, Array], replaced: Mapping[float, Fields] | None = None) -> Prediction:
         """Write every step. At the `replaced` times, other fields are reported in place of the model's."""
         model, replaced = self.site.model, replaced or {}
-        law = model.law({name: Tracked(x) for name, x in parameters.items()}) if model.rock else None
+        tracked = {name: Tracked(x) for name, x in parameters.items()}
 
         def write(when: float, fields: Fields) -> None:
-            conductivity = {"conductivity": law.conductivity(fields["salinity"])} if law else {}
-            self.writer.state(when, {**conductivity, **fields})
+            if model.rock:
+                fields = {"conductivity": model.conductivity(tracked, Tracked(fields["salinity"])).value, **fields}
+            self.writer.state(when, fields)
 
         if model.groundwater:
             snapshots = self._run_flow(model.groundwater, parameters, replaced, write)
@@ -160,33 +156,16 @@ class Recorder:
 
     def tables(self, predicted: Sequence[Array], written: Sequence[Array] | None = None, robust: bool = False) -> None:
         """Store each data set's fit, and write its table: of the predictions, or else of the values `written`."""
-        case = self.site.case
-        sets = zip(self.site.data, predicted, written or predicted, strict=True)
-        for number, ert in enumerate(case.ert, 1):
-            (data, values, table), given = next(sets), ert.readings
-            survey, name = given.survey, f"ert-{number}"
-            self._fit(name, data, values, robust, survey.positions(), survey.geometric_factors(given.surface()))
-            readings = Readings(survey, table, None, given.error, given.relative_error, given.current)
-            self._table(name, write_ert, readings)
-        for part, write in ((case.samples, write_samples), (case.heads, write_heads)):
-            if part:
-                data, values, table = next(sets)
-                self._fit(data.kind, data, values, robust, part.data.points)
-                self._table(data.kind, write, replace(part.data, values=table))
-
-    def _fit(
-        self, name: str, data: DataSet, predicted: Array, robust: bool, positions: Array, factors: Array | None = None
-    ) -> None:
-        if data.holdout and self.summary["command"] == "invert":
-            self.summary.setdefault("holdout", []).append(name)
-        weights = robust_weights(data.deviations(predicted)) if robust and data.fitted else None
-        errors = None if data.errors is None else np.broadcast_to(data.errors, predicted.shape)
-        self.writer.fit(name, data.kind, positions, predicted, data.values, errors, weights, factors)
-
-    def _table(self, name: str, write: Callable[[Path, Any], None], content: object) -> None:
-        """It follows its fit, by which a later run knows that the table is not the user's own."""
-        file = self._claim.draft / f"{name}.csv"
-        on_first_rank(self.site.comm, file, lambda: write(file, content))
+        sets = zip(self.site.case.data.items(), self.site.data, predicted, written or predicted, strict=True)
+        for (name, table), data, values, column in sets:
+            if data.holdout and self.summary["command"] == "invert":
+                self.summary.setdefault("holdout", []).append(name)
+            weights = robust_weights(data.deviations(values)) if robust and data.fitted else None
+            errors = None if data.errors is None else np.broadcast_to(data.errors, values.shape)
+            self.writer.fit(name, data.kind, table.positions(), values, data.values, errors, weights, **table.stored())
+            # The table follows its fit, by which a later run knows that it is not the user's own.
+            file = self._claim.draft / f"{name}.csv"
+            on_first_rank(self.site.comm, file, functools.partial(table.write, file, column))
 
     def finish(self, session: Session) -> Result:
         self.summary |= {

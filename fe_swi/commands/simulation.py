@@ -34,7 +34,5 @@ def predict(
 
 
 def _noisy(site: Site, predicted: list[Array], seed: int) -> list[Array]:
-    errors = [ert.errors_of(values) for ert, values in zip(site.case.ert, predicted, strict=False)]
-    errors += [np.asarray(each.errors) for each in site.model.point_sets]
-    random = np.random.default_rng(seed)
-    return [random.normal(values, error) for values, error in zip(predicted, errors, strict=True)]
+    random, pairs = np.random.default_rng(seed), zip(site.case.data.values(), predicted, strict=True)
+    return [random.normal(values, table.errors_of(values)) for table, values in pairs]

@@ -18,7 +18,8 @@ from fe_swi.inversion.coupled import CoupledModel
 from fe_swi.inversion.estimate import estimate
 from fe_swi.inversion.options import Options
 from fe_swi.mesh.layered import Stratum, layered_mesh
-from fe_swi.observations.data import Ert, Samples
+from fe_swi.observations.ert import Ert
+from fe_swi.observations.samples import Samples
 
 log = logging.getLogger("fe_swi")
 

@@ -1,8 +1,7 @@
-"""The whole chain from an initial salinity to the data: groundwater, petrophysics and ERT, with its derivatives."""
+"""The whole chain from an initial salinity to the data: groundwater, petrophysics and data sets."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,8 +9,7 @@ from fe_swi.errors import InputError
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import summed
 from fe_swi.fem.rowwise import part, take
-from fe_swi.fem.variation import FIXED, Tracked, joined
-from fe_swi.geophysics.ert.model import ResistivityModel
+from fe_swi.fem.variation import FIXED, Tracked, joined, stacked
 from fe_swi.geophysics.petrophysics import ARCHIE, ARCHIE_BY_LAYER, Archie, Departed, Petrophysics
 from fe_swi.groundwater.aquifer import Field, cell_values
 from fe_swi.groundwater.model import Groundwater
@@ -19,7 +17,7 @@ from fe_swi.groundwater.snapshots import Snapshot
 from fe_swi.groundwater.sweeps import MEMORY, Trajectory
 from fe_swi.inversion.repeats import Shifts
 from fe_swi.mesh.domain import Domain
-from fe_swi.observations.data import DataSet, Ert, Heads, Points, sampling
+from fe_swi.observations.observation import Measurement, Observation
 from fe_swi.threads import one_thread
 
 #: The fields by which the ground departs from its petrophysical law, and all that changes that law alone.
@@ -32,12 +30,12 @@ type Parameters = Mapping[str, Tracked]
 
 @dataclass(frozen=True)
 class Prediction:
-    #: For each set of samples or heads.
-    points: list[Tracked]
+    """What a run of the groundwater model leaves for the data."""
+
     #: The salinity at the time of each survey, and at the end.
     salinity: list[Tracked]
     final: Tracked
-    #: Of each snapshot: the salinity of the owned cells, or the heads at this rank's piezometers.
+    #: Of each snapshot: the salinity of the owned cells, or what a reader took from the flow.
     fields: list[Tracked]
 
 
@@ -49,61 +47,45 @@ class CoupledModel:
         self,
         groundwater: Groundwater | Domain,
         rock: Petrophysics | None = None,
-        data: Sequence[DataSet] = (),
+        data: Sequence[Observation] = (),
         memory: float = MEMORY,
     ) -> None:
         self.groundwater = groundwater if isinstance(groundwater, Groundwater) else None
         self.domain = groundwater.aquifer.domain if isinstance(groundwater, Groundwater) else groundwater
         self.rock, self.data, self._memory = rock, tuple(data), memory
-        self.surveys = [each for each in data if isinstance(each, Ert)]
-        self.point_sets = [each for each in data if isinstance(each, Points)]
-        if self.surveys and rock is None:
-            raise InputError("ERT data need a petrophysical law, such as Archie's")
         self.end = float(self.groundwater.times[-1]) if self.groundwater else 0.0
+        for each in data:
+            if each.needs == "conductivity" and rock is None:
+                raise InputError(f"{each.noun} need a petrophysical law, such as Archie's")
+            if each.needs == "flow" and not self.groundwater:
+                raise InputError(f"{each.place(0)}: {each.noun} need a flow model; add [time]")
+        self._measurements = {each: [self._timed(x) for x in each.measurements(self.domain)] for each in data}
+        every = [x for measurements in self._measurements.values() for x in measurements]
+        #: The measurements of conductivity, each with the time at which the model takes it.
+        self.surveys = [x for x in every if x.data.needs == "conductivity"]
+        if self.groundwater:
+            self.groundwater.require_outlets(x.time for x in every if x.data.needs == "flow")
         self._snapshots: list[Snapshot] = [("salinity", self.end)]
-        self._at_surveys = [
-            None if each.baseline else self._snapshot(("salinity", self._time(each.time, each.place(0))))
-            for each in self.surveys
-        ]
-        self._at_points = [self._sampling(each) for each in self.point_sets]
+        self._taken_at = {x: self._snapshot((x.reader or "salinity", x.time)) for x in every if x.salinity is None}
 
-    def _time(self, time: float | None, place: str) -> float:
-        time = self.end if time is None or np.isnan(time) or not self.end else float(time)
+    def _timed(self, x: Measurement) -> Measurement:
+        """One from outside the run counts as made before it, at a time that its salinity alone decides."""
+        if x.salinity is not None:
+            return replace(x, time=-1.0 - x.salinity)
+        time = self.end if np.isnan(x.time) or not self.end else float(x.time)
         if not 0 <= time <= self.end * (1 + 1e-9):
-            raise InputError(f"{place}: the time, {time:g} s, lies outside the run, from 0 to {self.end:g} s")
-        return time
+            raise InputError(f"{x.place}: the time, {time:g} s, lies outside the run, from 0 to {self.end:g} s")
+        return replace(x, time=time)
 
     def _snapshot(self, wanted: Snapshot) -> int:
         if wanted not in self._snapshots:
             self._snapshots.append(wanted)
         return self._snapshots.index(wanted)
 
-    def _sampling(self, points: Points) -> list[tuple[int, Operator]]:
-        """For each of the points' times, its snapshot, and the map from that to all the points."""
-        cells = points.cells(self.domain)
-        times = np.full(len(cells), self.end) if points.times is None else np.nan_to_num(points.times, nan=self.end)
-        groups = [
-            (self._time(time, points.place(first)), times == time)
-            for time, first in zip(*np.unique(times, return_index=True), strict=True)
-        ]
-        if not isinstance(points, Heads):
-            return [(self._snapshot(("salinity", time)), sampling(self.domain, cells, rows)) for time, rows in groups]
-        if not self.groundwater:
-            raise InputError(f"{points.place(0)}: heads need a flow model; add [time]")
-        self.groundwater.require_outlets(time for time, _ in groups)
-        placed = [(time, *points.piezometers(self.domain, cells, rows)) for time, rows in groups]
-        return [(self._snapshot((where, time)), to_rows) for time, where, to_rows in placed]
-
     @property
     def snapshots(self) -> list[Snapshot]:
         """The fields and times that the data need; the first is the last salinity."""
         return list(self._snapshots)
-
-    @property
-    def survey_times(self) -> list[float]:
-        """A survey from outside the run counts as made before it, at a time that its salinity alone decides."""
-        pairs = zip(self.surveys, self._at_surveys, strict=True)
-        return [-1.0 - (each.salinity or 0.0) if i is None else self._snapshots[i][1] for each, i in pairs]
 
     def fitted(self) -> "CoupledModel":
         """The model of only the data that an inversion fits."""
@@ -112,17 +94,12 @@ class CoupledModel:
 
     def observe(self, fields: Sequence[Tracked]) -> Prediction:
         """From the fields of `snapshots`."""
-        points = []
-        for samplings in self._at_points:
-            first, *rest = (fields[i].through(operator) for i, operator in samplings)
-            points.append(
-                Tracked(sum((x.value for x in rest), first.value), sum((x.change for x in rest), first.change))
-            )
-        salinity = [
-            Tracked(np.full(self.domain.owned, each.salinity, dtype=float)) if i is None else fields[i]
-            for each, i in zip(self.surveys, self._at_surveys, strict=True)
-        ]
-        return Prediction(points, salinity, fields[0], list(fields))
+        return Prediction([self._field(x, fields) for x in self.surveys], fields[0], list(fields))
+
+    def _field(self, x: Measurement, fields: Sequence[Tracked]) -> Tracked:
+        if x.salinity is None:
+            return fields[self._taken_at[x]]
+        return Tracked(np.full(self.domain.owned, x.salinity, dtype=float))
 
     def overlay(self, prediction: Prediction, salinity: Mapping[float, Array]) -> Prediction:
         """The prediction with another salinity at some times."""
@@ -162,7 +139,7 @@ class CoupledModel:
         assert self.rock is not None
         cells = {name: x.value for name, x in self._in_cells(parameters).items()}
         fields = {name: cells.pop(name) for name in DEPARTURES if name in cells}
-        return Departed(self.rock.scaled(cells) if isinstance(self.rock, Archie) else self.rock, **fields)
+        return Departed(self.rock.scaled(cells) if cells and isinstance(self.rock, Archie) else self.rock, **fields)
 
     def _in_cells(self, parameters: Parameters) -> dict[str, Tracked]:
         """The parameters that the law depends on, over the owned cells."""
@@ -176,28 +153,43 @@ class CoupledModel:
                 found[name] = x
         return found
 
-    def log_conductivity(self, parameters: Parameters, salinity: Tracked) -> Tracked:
-        law, varied = self.law(parameters), self._in_cells(parameters)
-        conductivity, change = law.conductivity(salinity.value), law.slope(salinity.value) * salinity.change
+    def conductivity(self, parameters: Parameters, salinity: Tracked) -> Tracked:
+        """The ground's conductivity at one time (S/m). All data and all results take theirs from here."""
+        law = self.law(parameters)
+        varied = {name: x for name, x in self._in_cells(parameters).items() if x.change is not FIXED}
+        change = law.slope(salinity.value) * salinity.change
         for name, sensitivity in law.sensitivities(salinity.value).items() if varied else ():
             if name in varied:
                 change = change + sensitivity * varied[name].change
+        return Tracked(law.conductivity(salinity.value), change)
+
+    def log_conductivity(self, parameters: Parameters, salinity: Tracked) -> Tracked:
+        conductivity, change = self.conductivity(parameters, salinity)
         return Tracked(np.log(conductivity), 1 / conductivity * change)
 
-    def values(self, parameters: Parameters, prediction: Prediction) -> list[Tracked]:
-        """What each data set would measure, in the order of `data`."""
-        points, salinities = iter(prediction.points), iter(prediction.salinity)
-        return [
-            readings(each.model, self.log_conductivity(parameters, next(salinities)))
-            if isinstance(each, Ert)
-            else next(points)
-            for each in self.data
-        ]
+    def values(
+        self,
+        parameters: Parameters,
+        prediction: Prediction,
+        data: Sequence[Observation] | None = None,
+        conductivity: Mapping[float, Array] | None = None,
+    ) -> list[Tracked]:
+        """What each data set, or each of these `data`, would measure. A `conductivity` at a time replaces the law's."""
+
+        def predict(x: Measurement) -> Tracked:
+            field = self._field(x, prediction.fields)
+            if x.data.needs != "conductivity":
+                return x.predict(field)
+            if conductivity and x.time in conductivity:
+                return x.predict(Tracked(np.log(conductivity[x.time])))
+            return x.predict(self.log_conductivity(parameters, field))
+
+        return [in_rows(self._measurements[each], predict) for each in (self.data if data is None else data)]
 
     def as_read(self, predicted: Sequence[Array], shifts: Shifts | None) -> list[Array]:
         """Each data set's values, with the errors that its readings repeat."""
         return [
-            shifts.applied(each.model.survey.positions(), values) if shifts and isinstance(each, Ert) else values
+            shifts.applied(electrodes, values) if shifts and (electrodes := each.electrodes()) is not None else values
             for each, values in zip(self.data, predicted, strict=True)
         ]
 
@@ -206,12 +198,14 @@ class CoupledModel:
         parameters = {"initial": Tracked(cell_values(self.domain, self.domain.grid, salinity, "salinity"))}
         return [x.value for x in self.values(parameters, self.run(parameters))]
 
+    def check_derivatives(self, salinity: Field) -> dict[str, dict[str, float]]:
+        """The Taylor "order" and the "dot" test of each of the model's operators, near this initial salinity."""
+        from fe_swi.inversion.derivatives import model_tests
 
-def readings(model: ResistivityModel, log_conductivity: Tracked) -> Tracked:
-    """Resistances. Their Jacobian is built when it is first used."""
-    resistances, built = (
-        model.predict(log_conductivity.value),
-        cache(lambda: model.linearise(log_conductivity.value)[1]),
-    )
-    lazy = Operator(lambda x: built().apply(x), lambda y: built().transpose(y), blocks=True)
-    return Tracked(resistances, lazy(log_conductivity.change))
+        return model_tests(self, cell_values(self.domain, self.domain.grid, salinity, "salinity"))
+
+
+def in_rows(measurements: Sequence[Measurement], predict: Callable[[Measurement], Tracked]) -> Tracked:
+    """The predictions of all of a data set's measurements, in the order of its rows."""
+    values, rows = stacked([predict(x) for x in measurements]), [x.rows for x in measurements if x.rows is not None]
+    return values.through(take(np.argsort(np.concatenate(rows)), len(values.value))) if rows else values

@@ -1,6 +1,6 @@
 """An inversion, from DOLFINx Functions to DOLFINx Functions."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
@@ -27,7 +27,7 @@ from fe_swi.inversion.problem import Solution, State
 from fe_swi.inversion.release import reopen
 from fe_swi.inversion.repeats import Shifts
 from fe_swi.inversion.uncertainty import Assessment, Uncertainty
-from fe_swi.observations.data import Ert
+from fe_swi.observations import headings
 from fe_swi.threads import one_thread
 from fe_swi.unknowns.initial import BLUR
 from fe_swi.unknowns.unknown import Lines
@@ -66,20 +66,22 @@ def _wanted(options: Options, kind: type[Method]) -> tuple[str, ...] | Literal["
 def require_data(
     groundwater: Groundwater | None,
     rock: Petrophysics | None,
-    kinds: Collection[str],
+    needs: Collection[str],
     method: str,
     options: Options,
     baseline: bool = False,
 ) -> None:
-    """Refuse a method, or a parameter, that these kinds of fitted data and this model cannot serve."""
+    """Refuse a method, or a parameter, that this model and fitted data with these `needs` cannot serve."""
     if method not in METHODS:
         raise InputError(f"method: {method!r} is not one of {', '.join(METHODS)}")
     problems, kind = [], method_class(method)
     wanted = _wanted(options, kind)
-    if kind.needs_ert and "ert" not in kinds:
-        problems.append(f"method: {method} needs an ERT survey to fit; add [[ert]], or use the method wells")
-    if kind.needs_wells and not {"samples", "heads"} & set(kinds):
-        problems.append(f"method: {method} needs well data to fit; add [samples] or [heads], or use another method")
+    if kind.needs_ert and "conductivity" not in needs:
+        tables = headings("conductivity")
+        problems.append(f"method: {method} needs a survey to fit; add {tables}, or use the method wells")
+    if kind.needs_wells and not set(needs) - {"conductivity"}:
+        tables = headings("salinity", "flow")
+        problems.append(f"method: {method} needs well data to fit; add {tables}, or use another method")
     if options.uncertainty and not kind.has_posterior:
         problems.append(f"inversion.uncertainty: {method} fits no one groundwater state to its data; use admm or joint")
     if baseline and not kind.takes_baseline:
@@ -87,7 +89,7 @@ def require_data(
     if kind.imaging and wanted != ("initial",):
         problems.append(f"inversion.estimate: the method {method} estimates only the conductivity; use admm or joint")
     elif not kind.imaging and wanted != "auto":
-        problems += impossible(groundwater, rock if "ert" in kinds else None, wanted)
+        problems += impossible(groundwater, rock if "conductivity" in needs else None, wanted)
     if problems:
         raise InputError(*problems)
 
@@ -110,11 +112,11 @@ def estimate(
     """
     options, journal, domain, grid = options or Options(), journal or Journal(), model.domain, model.domain.grid
     fitted = [each for each in model.data if each.fitted]
-    baseline = any(each.baseline for each in model.surveys if each.fitted)
+    baseline = any(each.salinity is not None for each in model.surveys if each.data.fitted)
     for each in model.data:
         if each.values is not None or each.holdout or not fitted:
             each.measured()
-    require_data(model.groundwater, model.rock, {each.kind for each in fitted}, method, options, baseline)
+    require_data(model.groundwater, model.rock, {each.needs for each in fitted}, method, options, baseline)
     kind, journal.callback = method_class(method), callback
     options = replace(options, estimate=() if kind.imaging else _wanted(options, kind))
     guess = cell_values(domain, grid, first_guess, "first guess")
@@ -128,8 +130,8 @@ def estimate(
         salinity = [salinity_of(model.law(parameters), field) for field in conductivity]
     prediction = model.overlay(model.run(parameters), dict(zip(epochs.times, salinity, strict=False)))
     own = dict(zip(epochs.times, conductivity, strict=True)) if kind.imaging else {}
-    predicted = _predicted(model, parameters, prediction, own)
-    shifts = fitting.shifts([x for each, x in zip(model.data, predicted, strict=True) if each in fitting.model.surveys])
+    predicted = [x.value for x in model.values(parameters, prediction, conductivity=own)]
+    shifts = fitting.shifts(dict(zip(model.data, predicted, strict=True)))
 
     fields, allowances = _fields(model, fitting, solution, parameters, prediction), fitting.allowances()
     assessment = Assessment(fitting, reopen(fitting.problem, solution), kind.adaptive)
@@ -166,20 +168,8 @@ def _fields(
     """The reported state as Functions, with the method's own blocks."""
     grid, cells = model.domain.grid, {name: parameters[name].value for name in ("initial", *fitting.unknowns.ground)}
     salinity = fitting.epochs.by_time(
-        [x for x, each in zip(prediction.salinity, model.surveys, strict=True) if each.fitted]
+        [x for x, each in zip(prediction.salinity, model.surveys, strict=True) if each.data.fitted]
     )
     state = State([], salinity, partial(model.log_conductivity, parameters), cells | {"final": prediction.final.value})
     s = solution.ert_block or functions(grid, solution.log_conductivity, "ert_log_conductivity")
     return replace(state.fields(grid), ert_log_conductivity=s, multiplier=solution.multiplier)
-
-
-def _predicted(
-    model: CoupledModel, parameters: Parameters, prediction: Prediction, conductivity: Mapping[float, Array]
-) -> list[Array]:
-    """Each data set's values. At the times that have a `conductivity`, it replaces the one that the salinity gives."""
-    fields = (
-        np.log(conductivity[time]) if time in conductivity else model.log_conductivity(parameters, salinity).value
-        for time, salinity in zip(model.survey_times, prediction.salinity, strict=True)
-    )
-    points = iter(prediction.points)
-    return [x.model.predict(next(fields)) if isinstance(x, Ert) else next(points).value for x in model.data]

@@ -1,6 +1,6 @@
 """A coupled model and its unknowns, as the abstract problem that the methods solve."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -9,11 +9,11 @@ from fe_swi.fem.operators import Array
 from fe_swi.fem.variation import Tracked
 from fe_swi.inversion.coupled import CoupledModel
 from fe_swi.inversion.epochs import Epochs
+from fe_swi.inversion.misfit import Misfit
 from fe_swi.inversion.options import Options
-from fe_swi.inversion.outcome import misfit_of
 from fe_swi.inversion.problem import Problem, State
 from fe_swi.inversion.repeats import Shifts
-from fe_swi.observations.data import NAMES, Samples
+from fe_swi.observations.observation import Observation
 from fe_swi.unknowns.findings import View
 from fe_swi.unknowns.unknown import Guesses, Setting
 from fe_swi.unknowns.whitened import Unknowns
@@ -31,10 +31,12 @@ class Fitting:
         self.unknowns = unknowns = Unknowns(
             Setting(model.domain, model.groundwater, rock, options, first_guess, blur, past)
         )
-        self.epochs = Epochs(model.surveys, model.survey_times)
-        self._misfits = [misfit_of(each, robust=options.robust) for each in model.point_sets]
+        self.epochs = Epochs(model.surveys)
+        #: The data of the groundwater block.
+        self._direct = [each for each in model.data if each.needs != "conductivity"]
+        self._misfits = [Misfit(x.kind, *x.measured(), x.relative, options.robust) for x in self._direct]
         unknowns.leeway.repeated = options.repeated_error or 0.0
-        baseline = any(each.baseline for each in model.surveys)
+        baseline = any(each.salinity is not None for each in model.surveys)
         self.problem = Problem(
             grid,
             unknowns.rows,
@@ -49,21 +51,18 @@ class Fitting:
             unknowns.strides(),
         )
 
-    def shifts(self, predicted: Sequence[Array]) -> Shifts | None:
-        """The errors that repeat, from the readings that the ground gives for each of the surveys."""
+    def shifts(self, predicted: Mapping[Observation, Array]) -> Shifts | None:
+        """The errors that repeat, from the values that the ground gives for each data set."""
         repeats, leeway = self.problem.repeats, self.problem.leeway
         if not (repeats and leeway.repeated):
             return None
-        by_survey = dict(zip(self.model.surveys, predicted, strict=True))
-        readings = np.concatenate([by_survey[each] for group in self.epochs.groups for each in group])
-        return repeats.found(readings, leeway.repeated / leeway.inflation.get("ert", 1.0))
+        readings = np.concatenate([each.of(predicted[each.data]) for each in self.epochs.surveys])
+        return repeats.found(readings, leeway.repeated / leeway.inflation.get(repeats.kind, 1.0))
 
     def view(self, covariances: Callable[[Sequence[Tracked]], tuple[Array, Array]]) -> View:
         domain = self.model.domain
-        cells = [each.cells(domain) for each in self.model.point_sets if isinstance(each, Samples)]
-        return View(
-            covariances, len(self.epochs.groups), np.isin(np.arange(domain.owned), np.concatenate([[], *cells]))
-        )
+        cells = np.concatenate([each.sampled_cells(domain) for each in self.model.data])
+        return View(covariances, len(self.epochs.groups), np.isin(np.arange(domain.owned), cells))
 
     def allowances(self) -> dict[str, tuple[str, float]]:
         found = self.unknowns.allowances()
@@ -80,9 +79,10 @@ class Fitting:
                 f"Each reading repeats an error of about {100 * leeway.repeated:.2g} % from one survey to the next. "
                 "It was estimated, and the predicted readings include it."
             )
+        nouns = {each.kind: each.noun for each in self.model.data}
         for kind, factor in leeway.inflation.items():
             found.append(
-                f"No ground that was allowed fits the {NAMES[kind]}. Either their errors are {factor:.2g} times as "
+                f"No ground that was allowed fits the {nouns[kind]}. Either their errors are {factor:.2g} times as "
                 "large as stated, which the estimate assumes, or the model lacks something."
             )
         return found
@@ -92,7 +92,7 @@ class Fitting:
         prediction = model.run(parameters, self.options.sensitivity == "frozen")
         terms = [
             misfit.term(x, model.domain.mesh.comm, inflation.get(misfit.kind, 1.0))
-            for misfit, x in zip(self._misfits, prediction.points, strict=True)
+            for misfit, x in zip(self._misfits, model.values(parameters, prediction, self._direct), strict=True)
         ]
         cells = {name: parameters[name].value for name in ("initial", *self.unknowns.ground)}
         salinity, rock = self.epochs.by_time(prediction.salinity), partial(model.log_conductivity, parameters)

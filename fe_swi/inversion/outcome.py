@@ -7,24 +7,18 @@ from typing import Any
 import numpy as np
 
 from fe_swi.fem.operators import Array
-from fe_swi.inversion.misfit import Misfit, acceptable
-from fe_swi.observations.data import DataSet, Ert
-
-
-def misfit_of(*data: DataSet, robust: bool) -> Misfit:
-    """Of data sets of one kind, one after the other."""
-    values, errors = np.hstack([each.measured() for each in data])
-    return Misfit(data[0].kind, values, errors, relative=isinstance(data[0], Ert), robust=robust)
+from fe_swi.inversion.misfit import acceptable
+from fe_swi.observations.observation import Observation
 
 
 @dataclass(frozen=True, kw_only=True)
 class Outcome:
-    data: Sequence[DataSet]
+    data: Sequence[Observation]
     #: The values of each data set, for the state that is reported.
     predicted: list[Array]
     reason: str
     history: list[dict[str, Any]]
-    #: S/m at each fitted survey, for the methods in which ERT has a field of its own.
+    #: S/m at each fitted survey, for the methods in which the surveys have a field of their own.
     conductivity: list[Array]
 
     def _squares(self, held_out: bool) -> dict[str, Array]:

@@ -40,7 +40,7 @@ class Penalty:
             fraction = grid.volumes / total(grid.comm, grid.volumes.sum())
             # σ is taken relative to the first guess, so that the multiplier keeps its meaning between iterations.
             unit = problem.typical_conductivity if kind == "sigma" else 1.0
-            self._scales = [np.sqrt(fraction * len(survey.misfit.observed)) / unit for survey in problem.surveys]
+            self._scales = [np.sqrt(fraction * survey.size) / unit for survey in problem.surveys]
 
     def _apply(self, fields: list[Tracked]) -> Tracked:
         if self.kind == "hessian":

@@ -58,11 +58,16 @@ class State:
 
 @dataclass(frozen=True)
 class Survey:
-    """The readings of one time."""
+    """All the data of the conductivity at one time."""
 
     #: From log conductivity to readings.
     model: Callable[[Tracked], Tracked]
-    misfit: Misfit
+    #: Of each kind among those, in their order.
+    misfits: Sequence[Misfit]
+
+    @property
+    def size(self) -> int:
+        return sum(len(misfit.observed) for misfit in self.misfits)
 
 
 @dataclass(frozen=True)
@@ -125,7 +130,7 @@ class Problem:
 
     @property
     def reading_count(self) -> int:
-        return sum(len(survey.misfit.observed) for survey in self.surveys)
+        return sum(survey.size for survey in self.surveys)
 
     def readings(self, log_conductivity: list[Tracked]) -> Tracked:
         """Of all surveys, one after the other."""
@@ -133,13 +138,13 @@ class Problem:
 
     def reading_terms(self, readings: Tracked) -> list[Term]:
         comm, terms, start, more = self.grid.comm, [], 0, []
-        inflation = self.leeway.inflation.get("ert", 1.0)
         if self.repeats and self.leeway.repeated:
+            inflation = self.leeway.inflation.get(self.repeats.kind, 1.0)
             readings, shifts = self.repeats.corrected(readings, self.leeway.repeated / inflation)
             more = [Term(shifts.times(1 / inflation).through(on_first_rank(comm)))]
-        for survey in self.surveys:
-            own = part(slice(start, start := start + len(survey.misfit.observed)), readings.value.shape)
-            terms.append(survey.misfit.term(readings.through(own), comm, inflation))
+        for misfit in (misfit for survey in self.surveys for misfit in survey.misfits):
+            own = part(slice(start, start := start + len(misfit.observed)), readings.value.shape)
+            terms.append(misfit.term(readings.through(own), comm, self.leeway.inflation.get(misfit.kind, 1.0)))
         return terms + more
 
     def ert_terms(self, log_conductivity: list[Tracked]) -> list[Term]:

@@ -29,9 +29,13 @@ def shifted(readings: Tracked, knees: Array, shifts: Tracked) -> Tracked:
 
 
 def reading_numbers(positions: Sequence[Array]) -> list[Array]:
-    """For surveys with these (N, 4, 3) electrodes, a number for each reading, the same wherever it is repeated."""
+    """For surveys with these (N, 4, 3) electrodes, a number for each reading, the same wherever it is repeated.
+
+    A reading without any electrode is never repeated.
+    """
     rows = np.nan_to_num(np.concatenate(positions).reshape(-1, 12).round(6), nan=np.inf) + 0.0
-    numbers = np.unique(rows, axis=0, return_inverse=True)[1].ravel()
+    apart = np.arange(1, len(rows) + 1) * (rows > 1e300).all(axis=1)
+    numbers = np.unique(np.column_stack([rows, apart]), axis=0, return_inverse=True)[1].ravel()
     return np.split(numbers, np.cumsum([len(each) for each in positions])[:-1])
 
 
@@ -56,6 +60,9 @@ class Shifts:
 
 class Repeats:
     """Of all surveys' readings, one after the other."""
+
+    #: The kind of data whose errors these are.
+    kind = "ert"
 
     def __init__(self, positions: Array, observed: Array, errors: Array) -> None:
         (numbers,) = reading_numbers([positions])

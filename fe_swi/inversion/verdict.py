@@ -8,7 +8,7 @@ import numpy as np
 
 from fe_swi.fem.operators import Array
 from fe_swi.inversion.misfit import acceptable, robust_weights
-from fe_swi.observations.data import NAMES, DataSet
+from fe_swi.observations.observation import Observation
 from fe_swi.results.store import DOWN_WEIGHTED
 
 #: A datum counts as missed beyond this many deviations.
@@ -17,7 +17,7 @@ _MISSED = 3.0
 _LISTED, _NAMED = 50, 3
 
 
-def outliers(data: Sequence[DataSet], predicted: Sequence[Array], robust: bool) -> dict[str, list[dict[str, Any]]]:
+def outliers(data: Sequence[Observation], predicted: Sequence[Array], robust: bool) -> dict[str, list[dict[str, Any]]]:
     """The fitted data that were missed most, worst first, and all that a robust misfit down-weighted."""
     missed: list[dict[str, Any]] = []
     down = []
@@ -37,7 +37,8 @@ def outliers(data: Sequence[DataSet], predicted: Sequence[Array], robust: bool) 
             missed.append(entry)
             if weights[i] < DOWN_WEIGHTED:
                 down.append(entry | {"weight": weights[i]})
-    listed = [entry for kind in NAMES for entry in nlargest(_LISTED, (x for x in missed if x["data"] == kind), _size)]
+    kinds = dict.fromkeys(each.kind for each in data)
+    listed = [entry for kind in kinds for entry in nlargest(_LISTED, (x for x in missed if x["data"] == kind), _size)]
     return {"missed": sorted(listed, key=_size, reverse=True), "down_weighted": down}
 
 
@@ -45,14 +46,15 @@ def _size(entry: dict[str, Any]) -> float:
     return float(abs(entry["deviations"]))
 
 
-def verdict(data: Sequence[DataSet], summary: dict[str, Any], findings: Sequence[str] = ()) -> list[str]:
+def verdict(data: Sequence[Observation], summary: dict[str, Any], findings: Sequence[str] = ()) -> list[str]:
     """`findings` say what was wrong with the case file."""
+    nouns = {each.kind: each.noun for each in data}
 
     def misfits(chi2: dict[str, float], held_out: bool) -> Iterator[str]:
         for kind, value in chi2.items():
             sets = [each for each in data if each.kind == kind and each.values is not None and each.holdout == held_out]
             count, which = sum(len(each.measured()[0]) for each in sets), " that were held out" * held_out
-            yield f"The {count} {NAMES[kind]}{which} have an rms misfit of {value**0.5:.2f} errors (χ² = {value:.3g})."
+            yield f"The {count} {nouns[kind]}{which} have an rms misfit of {value**0.5:.2f} errors (χ² = {value:.3g})."
             if held_out and not acceptable(value, count):
                 yield "So the estimate does NOT predict those data to their errors, and a forecast may do no better."
 
@@ -61,7 +63,7 @@ def verdict(data: Sequence[DataSet], summary: dict[str, Any], findings: Sequence
     sentences += [*misfits(summary["chi2"], False), *misfits(summary.get("chi2_holdout", {}), True), *findings]
     for kind in summary["chi2"]:
         if worst := [entry for entry in summary["missed"] if entry["data"] == kind][:_NAMED]:
-            sentences.append(f"Of the {NAMES[kind]}, these fit worst: {'; '.join(map(_missed, worst))}.")
+            sentences.append(f"Of the {nouns[kind]}, these fit worst: {'; '.join(map(_missed, worst))}.")
     if summary["down_weighted"]:
         sentences.append(f"The robust misfit down-weighted {len(summary['down_weighted'])} data, which are listed.")
     if "chi2_ert_field" in summary:

@@ -99,7 +99,7 @@ def keys(part: type[Part]) -> dict[str, Field[Any]]:
 
 def table_name(part: type[Part]) -> str:
     """The name under which checkpoints store this table's defaults."""
-    return part.__name__.lower()
+    return part.__name__.removesuffix("Keys").lower()
 
 
 def _defaults(part: type[Part], defaults: Defaults) -> dict[str, Any]:

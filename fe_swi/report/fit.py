@@ -1,18 +1,30 @@
 """The figure of the fit: predicted against measured data, with those that were held out set apart."""
 
+import re
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from fe_swi.fem.operators import Array
+from fe_swi.observations import TABLES
+from fe_swi.observations.observation import Observation
 from fe_swi.report.sheet import BLUE, FAINT, HELD_OUT, INK, RED, Sheet, log_ticks, short
 from fe_swi.report.site import Site
 from fe_swi.results.store import DOWN_WEIGHTED, Fit
 
-KINDS = {"ert": "ERT readings", "samples": "Salinity samples", "heads": "Heads"}
-_MEASURES = {"ert": "resistance (Ω)", "samples": "salinity", "heads": "head (m)"}
 _SETS_APART = 4
 _SETS_NAMED = 12
+
+
+def _observation(kind: str) -> type[Observation]:
+    """A result may hold a kind that only the script that made it knew. That one gets the base's plain labels."""
+    return next((table.observation for table in TABLES if table.observation.kind == kind), Observation)
+
+
+def kind_title(kind: str) -> str:
+    noun: str = getattr(_observation(kind), "noun", kind)
+    return noun[:1].upper() + noun[1:]
 
 
 def residuals(fit: Fit) -> Array:
@@ -40,7 +52,7 @@ def fits(site: Site) -> Sheet:
         _cross_plot(left, list(sets.values()), HELD_OUT if held_out else BLUE)
         figures = _residual_plot(right, sets, HELD_OUT if held_out else BLUE)
         name, fit = next(iter(sets.items()))
-        name = short(name) if len(sets) == 1 else f"{KINDS[fit.kind]}, {len(sets)} sets"
+        name = short(name) if len(sets) == 1 else f"{short(kind_title(fit.kind))}, {len(sets)} sets"
         ink = HELD_OUT if held_out else INK
         left.set_title(name + ", held out" * held_out, color=ink)
         right.set_title("Residuals" + " of data that were not fitted" * held_out + figures, color=ink)
@@ -51,8 +63,8 @@ def _cross_plot(axes: Axes, sets: list[Fit], colour: str) -> None:
     observed = np.concatenate([fit.observed for fit in sets if fit.observed is not None])
     predicted = np.concatenate([fit.predicted for fit in sets])
     marked = np.concatenate([down_weighted(fit) for fit in sets])
-    kind, shown = sets[0].kind, np.ones(len(observed), bool)
-    if kind == "ert" and (observed * predicted > 0).any():
+    kind, shown = _observation(sets[0].kind), np.ones(len(observed), bool)
+    if kind.relative and (observed * predicted > 0).any():
         shown = observed * predicted > 0
         if not shown.all():
             note = f"Not shown: {(~shown).sum()} zero\nor of opposite sign"
@@ -62,7 +74,7 @@ def _cross_plot(axes: Axes, sets: list[Fit], colour: str) -> None:
     _dots(axes, observed[shown], predicted[shown], marked[shown], colour)
     limits = min(axes.get_xlim()[0], axes.get_ylim()[0]), max(axes.get_xlim()[1], axes.get_ylim()[1])
     axes.plot(limits, limits, color=FAINT, linewidth=0.8, zorder=0)
-    measure = f"|{_MEASURES[kind].replace(' (', '| (')}" if axes.get_xscale() == "log" else _MEASURES[kind]
+    measure = re.sub(r"^(.*?)(?= \(|$)", r"|\1|", kind.quantity) if axes.get_xscale() == "log" else kind.quantity
     axes.set(xlim=limits, ylim=limits, xlabel=f"Measured {measure}", ylabel="Predicted")
     if axes.get_xscale() == "log":
         log_ticks(axes.xaxis)

@@ -8,7 +8,7 @@ import numpy as np
 
 from fe_swi.formats.units import DAY
 from fe_swi.report.curves import has_chance
-from fe_swi.report.fit import KINDS, down_weighted, residuals
+from fe_swi.report.fit import down_weighted, kind_title, residuals
 from fe_swi.report.quantities import elapsed
 from fe_swi.report.site import Site
 
@@ -104,7 +104,7 @@ def data_sets(site: Site) -> str:
 def _beside_the_estimate(summary: Mapping[str, Any], key: str, title: str, heading: str, note: str) -> str:
     """Another χ² of each kind of data, beside the one that the inversion reached."""
     reached = summary.get("chi2") or {}
-    rows = [[KINDS.get(kind, kind), reached.get(kind), chi2] for kind, chi2 in (summary.get(key) or {}).items()]
+    rows = [[kind_title(kind), reached.get(kind), chi2] for kind, chi2 in (summary.get(key) or {}).items()]
     return _table(title, ["Data", "χ² of the fit", heading], rows, note)
 
 

@@ -5,7 +5,7 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Self
 
@@ -104,14 +104,21 @@ def is_spent(folder: Path) -> bool:
 
 
 def claim_folder(
-    folder: Path | str, *, inputs: Sequence[Path], overwrite: bool, resume: bool, comm: MPI.Comm
+    folder: Path | str,
+    *,
+    inputs: Sequence[Path],
+    overwrite: bool,
+    resume: bool,
+    comm: MPI.Comm,
+    tables: Collection[str] = (),
 ) -> OutputFolder:
     """Makes the folder for a run, or refuses it. Collective.
 
     Files with names that no run writes are left alone, and an input is never replaced. `overwrite` gives up an
-    earlier result, once the new one is finished; `resume` keeps its checkpoint.
+    earlier result, once the new one is finished; `resume` keeps its checkpoint. `tables` names the data sets that
+    the run predicts.
     """
-    checkpoint = on_first_rank(comm, folder, lambda: _claim_folder(Path(folder), inputs, overwrite, resume))
+    checkpoint = on_first_rank(comm, folder, lambda: _claim_folder(Path(folder), inputs, overwrite, resume, tables))
     return OutputFolder(Path(folder), checkpoint and not resume, comm)
 
 
@@ -125,14 +132,14 @@ def _digest(file: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def _claim_folder(folder: Path, inputs: Sequence[Path], overwrite: bool, resume: bool) -> bool:
+def _claim_folder(folder: Path, inputs: Sequence[Path], overwrite: bool, resume: bool, tables: Collection[str]) -> bool:
     """Returns whether the folder holds a checkpoint."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: this is a file, and a run writes a folder. Choose another name.")
     folder.mkdir(parents=True, exist_ok=True)
     tempfile.TemporaryFile(dir=folder).close()
     put_in_place(folder)
-    taken = _taken(folder)
+    taken = _taken(folder, tables)
     _protect(inputs, [*taken, folder / DRAFT], "Choose another folder for the output.")
     if (folder / SUMMARY).exists() and any(_same(folder, source) for source in inputs):
         raise InputError(f"{folder}: this result is an input of the run. Choose another folder for the output.")
@@ -157,14 +164,17 @@ def _claim_folder(folder: Path, inputs: Sequence[Path], overwrite: bool, resume:
     return checkpoint
 
 
-def _taken(folder: Path) -> list[Path]:
-    """What has a name that a run may write."""
-    return sorted(p for p in folder.iterdir() if p.name in _OWN_FILES or _PREDICTED_TABLE.fullmatch(p.name))
+def _taken(folder: Path, tables: Collection[str]) -> list[Path]:
+    """What has a name that a run may write, or that an earlier one wrote."""
+    names = {f"{name}.csv" for name in tables}
+    own = (p for p in folder.iterdir() if p.name in names or _PREDICTED_TABLE.fullmatch(p.name))
+    return sorted({*own, *_earlier(folder)})
 
 
 def _earlier(folder: Path) -> list[Path]:
     """An earlier run's files. Its store lists the tables that it predicted; any other table is the user's own."""
-    return [p for p in _taken(folder) if p.name in _OWN_FILES or (folder / STORE / f"fit-{p.stem}.npz").exists()]
+    tables = {f"{fit.stem.removeprefix('fit-')}.csv" for fit in (folder / STORE).glob("fit-*.npz")}
+    return sorted(p for p in folder.iterdir() if p.name in _OWN_FILES or p.name in tables)
 
 
 def _summary_to_store(path: Path) -> tuple[bool, bool]:

@@ -6,7 +6,7 @@ import tomllib
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 from zipfile import BadZipFile
 
 import numpy as np
@@ -22,7 +22,6 @@ FORMAT = 2
 INDEX = "index.json"
 CASE = "case.toml"
 
-type FitKind = Literal["ert", "samples", "heads"]
 #: A datum is reported as down-weighted below this weight.
 DOWN_WEIGHTED = 0.7
 
@@ -31,8 +30,8 @@ DOWN_WEIGHTED = 0.7
 class Fit:
     """One data set and its prediction, row for row, in SI units."""
 
-    kind: FitKind
-    #: (N, 4, 3) for the electrodes A, B, M and N, with NaN for a remote one; or (N, 3).
+    kind: str
+    #: Of each row of its table: (N, 3), or (N, 4, 3) for the electrodes A, B, M and N, with NaN for a remote one.
     positions: Array
     predicted: Array
     observed: Array | None = None
@@ -89,7 +88,7 @@ class Store:
             #: Which of "start" and "end" each of the other fields has.
             self.snapshots: dict[str, list[str]] = index["snapshots"]
             self.arrays: list[str] = index["arrays"]
-            self._fits: dict[str, FitKind] = index["fits"]
+            self._fits: dict[str, str] = index["fits"]
         except KeyError:
             raise _damaged(folder / STORE / INDEX) from None
 

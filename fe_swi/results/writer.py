@@ -16,7 +16,7 @@ from fe_swi.results import stored_heads, xdmf
 from fe_swi.results.field_writer import FieldWriter
 from fe_swi.results.gather import gather, gather_by_index
 from fe_swi.results.output import STORE, SUMMARY
-from fe_swi.results.store import CASE, FORMAT, INDEX, FitKind, field_file, save
+from fe_swi.results.store import CASE, FORMAT, INDEX, field_file, save
 
 if TYPE_CHECKING:
     from fe_swi.mesh.domain import Domain
@@ -35,7 +35,7 @@ class ResultWriter:
         self._series: dict[str, list[int]] = {}
         self._snapshots: dict[str, list[str]] = {}
         self._arrays: list[str] = []
-        self._fits: dict[str, FitKind] = {}
+        self._fits: dict[str, str] = {}
         self._not_finite: list[str] = []
         self._write(lambda: self._store.mkdir(parents=True, exist_ok=True))
         self._write_mesh()
@@ -77,7 +77,7 @@ class ResultWriter:
     def fit(
         self,
         name: str,
-        kind: FitKind,
+        kind: str,
         positions: Array,
         predicted: Array,
         observed: Array | None = None,

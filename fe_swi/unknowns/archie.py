@@ -29,7 +29,8 @@ class ArchieParameters(Unknown):
     @staticmethod
     def needs(case: Any) -> tuple[str, bool]:
         porous = not all(layer.gives("bulk_conductivity") for layer in case.layers)
-        return "[[ert]] and a layer that follows Archie's law", bool(case.ert) and porous
+        surveyed = bool(case.needing("conductivity"))
+        return "a layer that follows Archie's law, and data of its conductivity, such as [[ert]]", surveyed and porous
 
     def numbers(self) -> dict[str, Array]:
         layers, deviation = len(self.setting.domain.layers), self.archie_deviation

@@ -51,7 +51,7 @@ class Formation(Unknown):
 
     @staticmethod
     def needs(case: Any) -> tuple[str, bool]:
-        return "[[ert]]", bool(case.ert)
+        return "data of the conductivity, such as [[ert]]", bool(case.needing("conductivity"))
 
     def fields(self) -> dict[str, Operator]:
         prior = self.setting.local_prior

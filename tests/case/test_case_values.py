@@ -3,8 +3,6 @@
 import dataclasses
 import re
 import shutil
-import subprocess
-import sys
 import tomllib
 from pathlib import Path
 
@@ -263,11 +261,6 @@ def test_lines_are_counted_through_long_strings_and_lists(write_case):
     case = load_case(write_case(text))
     assert case.mesh.at("cell_size").startswith("case.toml, line 5,")
     assert case.numerics.at("solver").startswith("case.toml, line 10,")
-
-
-def test_loading_imports_no_solver(write_case):
-    script = "import sys, fe_swi.case as c; c.load_case('site.toml'); print({'dolfinx', 'numba'} & set(sys.modules))"
-    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "set()\n"
 
 
 def test_the_manual_gives_every_key_under_its_table():

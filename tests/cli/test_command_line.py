@@ -17,7 +17,6 @@ from twins import DAY, METHODS, assert_same, column, ert, initial, interrupted_a
 
 import fe_swi
 from fe_swi import cli
-from fe_swi.commands import derivatives
 from fe_swi.inversion import methods
 
 
@@ -137,8 +136,8 @@ def test_check(command, twin):
 def test_check_derivatives(command, twin, monkeypatch):
     status, out, _ = command("check", twin.inverse, "--derivatives")
     assert status == 0 and all(test["order"] > 1.9 and test["dot"] < 1e-10 for test in json.loads(out).values())
-    right = derivatives.readings
-    monkeypatch.setattr(derivatives, "readings", lambda model, s: right(model, s._replace(change=1.1 * s.change)))
+    right = fe_swi.Ert.resistances
+    monkeypatch.setattr(fe_swi.Ert, "resistances", lambda ert, s: right(ert, s._replace(change=1.1 * s.change)))
     status, out, _ = command("check", twin.truth.folder / "ert-1.csv", "--derivatives")
     assert status == 1 and json.loads(out)["ert"]["order"] == pytest.approx(1, abs=0.1)
 

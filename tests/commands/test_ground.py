@@ -204,7 +204,7 @@ def test_all_that_auto_estimates_has_exact_derivatives(moved):
         ([ert("observed/ert-1.csv"), "holdout = true"], "admm", "every data set is held out"),
         ([ert("observed/ert-1.csv"), samples("points.csv"), "holdout = true"], "admm", "no values to hold out"),
         ([samples("points.csv")], "wells", "no values to invert.*The columns are: x, y, z"),
-        ([ert("survey.csv"), samples("observed/samples.csv")], "admm", "needs an ERT survey to fit"),
+        ([ert("survey.csv"), samples("observed/samples.csv")], "admm", "needs a survey to fit"),
         ([ert("observed/ert-1.csv"), "salinity = 0"], "soft", "use admm or joint"),
     ],
 )

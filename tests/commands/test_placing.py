@@ -67,14 +67,14 @@ def waters(site):
 
 
 def predicted(site):
-    return site.surveys[0].model.predict(np.full(site.domain.owned, np.log(0.01)))
+    return site.data[0].model.predict(np.full(site.domain.owned, np.log(0.01)))
 
 
 @pytest.mark.parametrize("across", [0.8, -0.8])
 def test_a_line_at_an_angle_is_measured_along_its_length(site, caplog, across):
     placed = site(line(20 + 0.6 * STEPS, 5.4e6 + across * STEPS))
     assert_allclose(electrodes(placed)[:, 0], 20 + STEPS)
-    assert_allclose([predicted(placed), placed.surveys[0].values], 100 / (8 * np.pi), rtol=1e-6)
+    assert_allclose([predicted(placed), placed.data[0].values], 100 / (8 * np.pi), rtol=1e-6)
     assert "53.1 degrees" in caplog.text and "ignores y" not in caplog.text
 
 
@@ -87,7 +87,7 @@ def test_surveys_on_one_line_share_their_first_electrode(site):
 
 def test_a_pole_far_beside_a_section_is_remote(site, caplog):
     placed = site(line([20, 24, 28, 20], [0, 0, 0, 900], abmn=[[0, 3, 1, 2]]))
-    assert_allclose(predicted(placed), placed.surveys[0].values, rtol=1e-4)
+    assert_allclose(predicted(placed), placed.data[0].values, rtol=1e-4)
     assert "taken as remote" in caplog.text
 
 
@@ -108,7 +108,7 @@ def test_a_line_across_a_section_is_refused(site):
 def test_a_line_without_elevations_is_put_on_the_ground(site, caplog, top, z):
     placed = site(line(), top=top)
     assert_allclose(electrodes(placed)[:, 2], z, atol=1e-9)
-    assert_allclose(placed.surveys[0].values, 100 / (8 * np.pi))
+    assert_allclose(placed.data[0].values, 100 / (8 * np.pi))
     assert top == BEACH or np.allclose(predicted(placed), 100 / (8 * np.pi))
     assert "put on the ground" in caplog.text
 
@@ -171,7 +171,7 @@ def test_each_survey_has_the_tide_of_its_own_time(site):
     text = FLUID + tide + "[initial]\nsalinity = 0\n"
     placed = site(ON_BEACH, ON_BEACH, ON_BEACH, top=BEACH, text=text, times=[3600, 25000, 40000])
     assert waters(placed) == [(-1, 5), (0.5, 5), (None, None)]
-    assert [survey.model.ground.water_level for survey in placed.surveys] == [-1, 0.5, None]
+    assert [survey.model.ground.water_level for survey in placed.data] == [-1, 0.5, None]
     assert waters(site(ON_BEACH, top=BEACH, text=text.replace("-3]", "-0.5]"))) == [(-0.5, 5)]
 
 

@@ -48,7 +48,7 @@ def test_surveys_of_one_layout_are_set_up_once(twin, monkeypatch):
     built, build = [], ResistivityModel.__init__
     monkeypatch.setattr(ResistivityModel, "__init__", lambda *arguments: built.append(build(*arguments)))
     site = Site(load_case(twin.case("twice", initial("true"), ert("survey.csv", 20), ert("survey.csv"))))
-    one, other = (survey.model for survey in site.surveys)
+    one, other = (survey.model for survey in site.data)
     uniform, change = np.zeros(site.domain.owned), np.ones(site.domain.owned)
     (first, by_first), (second, by_second) = one.linearise(uniform), other.linearise(uniform + np.log(2))
     assert len(built) == 1

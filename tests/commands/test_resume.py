@@ -37,7 +37,7 @@ def test_an_inversion_interrupted_at_every_iteration_ends_the_same(twin, tmp_pat
     assert not (resumed.folder / "checkpoint.npz").exists()
 
 
-@pytest.mark.parametrize("step", ["commands.recording.write_samples", "commands.write_report"])
+@pytest.mark.parametrize("step", ["observations.samples.write_samples", "commands.write_report"])
 def test_an_interruption_while_the_result_is_written(twin, tmp_path, monkeypatch, step):
     def interrupt(*arguments):
         raise KeyboardInterrupt

@@ -46,7 +46,7 @@ class Linear:
         self.wells, self.ert = slice(0, None, 4), np.arange(20) % 4 > 0
         self.samples = Misfit("samples", self.data[self.wells], np.ones(5))
         readings = Operator.matrix(self.matrix[self.ert])
-        survey = Survey(lambda s: s.through(readings), Misfit("ert", self.data[self.ert], np.ones(15)))
+        survey = Survey(lambda s: s.through(readings), [Misfit("ert", self.data[self.ert], np.ones(15))])
         self.problem = Problem(domain.grid, 1, self.state, [survey], SmoothPrior(domain, (2, 1)), Options(beta=2.0))
         self.precision = self.matrix.T @ self.matrix + 2 * np.eye(CELLS)
         self.best = np.linalg.solve(self.precision, self.matrix.T @ self.data)

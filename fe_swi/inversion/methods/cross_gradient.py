@@ -33,7 +33,7 @@ class CrossGradient(Method):
         def cross_products(state: State, log_conductivity: list[Tracked]) -> list[Term]:
             terms = []
             for survey, one, other in zip(problem.surveys, state.salinity, log_conductivity, strict=True):
-                a, b, scale = along_axes(one), along_axes(other), weight * np.sqrt(len(survey.misfit.observed))
+                a, b, scale = along_axes(one), along_axes(other), weight * np.sqrt(survey.size)
                 for i, j in combinations(range(grid.dim), 2):
                     terms.append(Term(_product(a[i], b[j]).plus(_product(a[j], b[i]).times(-1.0)).times(scale)))
             return terms
