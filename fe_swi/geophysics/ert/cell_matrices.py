@@ -74,7 +74,7 @@ class CellMatrices:
         function.x.array.reshape(len(places), -1)[places] = values.reshape(len(values), -1)
 
 
-def as_the_form_has_it(mixed: bool, dim: int, sigma: Array, comm: MPI.Comm) -> tuple[Array, float]:
+def effective_coefficients(mixed: bool, dim: int, sigma: Array, comm: MPI.Comm) -> tuple[Array, float]:
     """The (3, 3) conductivity that the form makes of `sigma`, and the current that it gives an electrode.
 
     They are measured on a unit cell, with potentials that are linear, so they follow any edit to the form.
@@ -104,4 +104,4 @@ def _blended(shape: basix.CellType) -> dict[str, Any]:
     """
     gauss, lobatto = basix.make_quadrature(shape, 4), basix.make_quadrature(shape, 3, basix.QuadratureType.gll)
     points, weights = np.vstack([gauss[0], lobatto[0]]), np.append(gauss[1], np.multiply(2, lobatto[1])) / 3
-    return {"quadrature_rule": "custom", "quadrature_points": points, "quadrature_weights": weights}
+    return {"quadrature_rule": "custom", "quadrature_points": points.tolist(), "quadrature_weights": weights.tolist()}

@@ -1,4 +1,4 @@
-"""A surface line on the mesh's ground."""
+"""Puts electrodes that have no elevations on the ground, and warns of those that lie under it."""
 
 import logging
 

@@ -9,6 +9,8 @@ from mpi4py import MPI
 
 from fe_swi.fem.operators import Array
 
+#: From the conductivity of the boxes to each group's coefficient c, and its sparse derivative.
+type Coefficients = Callable[[Array], tuple[Array, Any]]
 #: By dimension, the axis that each facet of a cell faces, and whether it is at that axis's far end.
 FACETS = {2: [(1, 0), (0, 0), (0, 1), (1, 1)], 3: [(2, 0), (1, 0), (0, 0), (0, 1), (1, 1), (2, 1)]}
 
@@ -28,14 +30,18 @@ class Elements:
     matrices: Array
     #: The weight of each wavenumber.
     weights: Array
-    #: From the conductivity of the boxes to each group's coefficient c, and its sparse derivative.
-    coefficients: Callable[[Array], tuple[Array, Any]]
+    coefficients: Coefficients
     #: Rank r owns the unknowns from `ranges[r]` to `ranges[r + 1]`.
     ranges: Array
     #: Sparse (all unknowns, electrodes): a unit current at each electrode, and by symmetry its potential.
     sources: Any
     #: The unknown through which the current of every pole returns, where the ground has no other way out.
     sink: int | None
+
+
+def linear(averages: Any) -> Coefficients:
+    """Coefficients that are means of the boxes' conductivities."""
+    return lambda conductivity: (averages @ conductivity, averages)
 
 
 def share(count: int, comm: MPI.Comm) -> Array:

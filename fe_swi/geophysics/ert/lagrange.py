@@ -9,7 +9,7 @@ from fe_swi.fem.operators import Array
 from fe_swi.geophysics.ert.axis import quadratics
 from fe_swi.geophysics.ert.boxes import Boxes
 from fe_swi.geophysics.ert.cell_matrices import CellMatrices
-from fe_swi.geophysics.ert.elements import FACETS, Elements, corner_steps, distinct_rows, share
+from fe_swi.geophysics.ert.elements import FACETS, Elements, corner_steps, distinct_rows, linear, share
 from fe_swi.geophysics.ert.ground import Ground
 from fe_swi.geophysics.ert.layout import Mode, Slab, unknowns
 from fe_swi.geophysics.ert.terrain import Terrain
@@ -71,7 +71,7 @@ def lagrange_elements(
         group=group,
         matrices=matrices,
         weights=np.ones(1) if strike is None else strike[1],
-        coefficients=lambda conductivity: (averages @ conductivity, averages),
+        coefficients=linear(averages),
         ranges=share(len(used), comm),
         sources=_sources(slabs, terrain.electrodes)[used],
         sink=None if ground.open or strike is not None else int(number[cells.dofs[kept[0], 0]]),

@@ -28,7 +28,7 @@ _REACH, _POLE_REACH = 15.0, 500.0
 #: By dimension: a mesh is refined while it has fewer unknowns than this, since that costs little.
 _CHEAP = {2: 6_000, 3: 75_000}
 #: Unknowns beyond which a mesh is coarsened, as for electrodes that are scattered in plan and in depth.
-_DEAR = 400_000
+_MOST = 400_000
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class _Grade:
     follow: float = 1.0
 
 
-#: The first of these that is cheap is taken, and otherwise the first of the next that is not too dear.
+#: The first fine grade within `_CHEAP` is taken, or else the first coarse one within `_MOST`.
 _FINE = (
     _Grade(2.0, follow=4),
     _Grade(2.0),
@@ -96,7 +96,7 @@ def lay_out(terrain: Terrain, survey: Survey, ground: Ground) -> list[Slab]:
     """The slabs from the bottom up."""
     for grade in (*_FINE, *_COARSE):
         slabs = _slabs(terrain, survey, ground, grade)
-        if unknowns(slabs) <= (_CHEAP[terrain.dim] if grade in _FINE else _DEAR):
+        if unknowns(slabs) <= (_CHEAP[terrain.dim] if grade in _FINE else _MOST):
             break
     if ground.refinement == 1:
         return slabs

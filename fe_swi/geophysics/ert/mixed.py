@@ -13,7 +13,7 @@ from fe_swi.errors import InputError
 from fe_swi.fem.operators import Array
 from fe_swi.geophysics.ert.boxes import Boxes
 from fe_swi.geophysics.ert.cell_matrices import CellMatrices
-from fe_swi.geophysics.ert.elements import FACETS, Elements, corner_steps, distinct_rows, share
+from fe_swi.geophysics.ert.elements import FACETS, Coefficients, Elements, corner_steps, distinct_rows, linear, share
 from fe_swi.geophysics.ert.ground import Ground
 from fe_swi.geophysics.ert.terrain import Terrain
 
@@ -45,34 +45,32 @@ def mixed_elements(terrain: Terrain, boxes: Boxes, ground: Ground, strike: tuple
     corners = widths[models, None] * corner_steps(terrain.dim) @ terrain.axes.T
     form = CellMatrices(True, corners, tensors[tensor[models]], comm)
     k, weights = strike or (np.zeros(1), np.ones(1))
-    matrices, sources, ranges = (
-        np.array([form(at) for at in k]),
-        _sources(terrain, lines, number),
-        share(len(shape), comm),
-    )
-    mine, sink = slice(*ranges[comm.rank : comm.rank + 2]), 0 if strike is None else None
-
-    halves = np.einsum("cff->cf", matrices[0])[:, 1:]
-    if (np.abs(matrices[0, :, 1:, 1:]).sum(axis=2) > (1 + 1e-7) * halves).any():
+    matrices, sources = np.array([form(at) for at in k]), _sources(terrain, lines, number)
+    mine = np.arange(*share(len(shape), comm)[comm.rank : comm.rank + 2])
+    between_facets = np.abs(matrices[0, :, 1:, 1:])
+    if (between_facets.sum(axis=2) < (1 + 1e-7) * np.einsum("cff->cf", between_facets)).all():
+        dofs, kind, matrices, coefficients = _in_series(matrices, shape, number, mine, averages)
+    else:
         # Centres and facets are numbered by their places on a grid that is twice as fine.
         places = 2 * np.argwhere(number >= 0)[:, None] + (2 * form.nodes).astype(int)
         dofs = np.unique(np.ravel_multi_index(places.T, 2 * np.array(number.shape) + 1).T, return_inverse=True)[1]
-        centres = sparse.csr_array(
-            (np.ones(len(dofs)), (np.arange(len(dofs)), dofs[:, 0])), (len(dofs), dofs.max() + 1)
-        )
-        own, ranges = averages[mine], share(centres.shape[1], comm)
-        layout = dofs[mine].astype(np.int32), shape[mine], np.arange(own.shape[0], dtype=np.int32)
-        return Elements(
-            *layout, matrices, weights, lambda x: (own @ x, own), ranges, (centres.T @ sources).tocsr(), sink
-        )
+        sources = sparse.eye_array(dofs.max() + 1, format="csr")[:, dofs[:, 0]] @ sources
+        dofs, kind, coefficients = dofs[mine].astype(np.int32), shape[mine], linear(averages[mine])
+    group, ranges = np.arange(len(dofs), dtype=np.int32), share(sources.shape[0], comm)
+    return Elements(dofs, kind, group, matrices, weights, coefficients, ranges, sources, None if strike else 0)
 
-    pairs, conductances = [], []
-    for axis in range(terrain.dim):
+
+def _in_series(
+    matrices: Array, shape: Array, number: Array, mine: Array, averages: Any
+) -> tuple[Array, Array, Array, Coefficients]:
+    """The `dofs`, `kind`, `matrices` and `coefficients` of elements that each join two cells, one of them `mine`."""
+    halves, pairs, conductances = np.einsum("cff->cf", matrices[0])[:, 1:], [], []
+    for axis in range(number.ndim):
         across = np.stack([np.delete(number, -1, axis).ravel(), np.delete(number, 0, axis).ravel()], axis=1)
-        pairs.append(across[(mine.start <= across[:, 0]) & (across[:, 0] < mine.stop) & (across[:, 1] >= 0)])
-        conductances.append(halves[shape[pairs[-1]], [FACETS[terrain.dim].index((axis, end)) for end in (1, 0)]])
-    if strike is not None:  # a cell is paired with itself for the term along strike: 2σ and 2σ in series give σ
-        pairs.append(np.arange(mine.start, mine.stop).repeat(2).reshape(-1, 2))
+        pairs.append(across[np.isin(across[:, 0], mine) & (across[:, 1] >= 0)])
+        conductances.append(halves[shape[pairs[-1]], [FACETS[number.ndim].index((axis, end)) for end in (1, 0)]])
+    if number.ndim == 2:  # a cell is paired with itself for the term along strike: 2σ and 2σ in series give σ
+        pairs.append(np.column_stack([mine, mine]))
         conductances.append(np.full(pairs[-1].shape, 2.0))
     dofs, conductance = np.vstack(pairs), np.vstack(conductances)
     order = np.argsort(dofs[:, 0], kind="stable")
@@ -83,13 +81,12 @@ def mixed_elements(terrain: Terrain, boxes: Boxes, ground: Ground, strike: tuple
         series = 1 / (1 / (conductance * sigma)).sum(axis=1)
         slopes = (series[:, None] / sigma) ** 2 / conductance
         rows = np.arange(0, dofs.size + 1, 2, dtype=np.int32)
-        return series, sparse.csr_array((slopes.ravel(), dofs.ravel(), rows), (len(dofs), len(widths))) @ averages
+        return series, sparse.csr_array((slopes.ravel(), dofs.ravel(), rows), (len(dofs), len(shape))) @ averages
 
     # The first kind is a facet. The others are the term along strike in each shape of cell.
-    pairwise = np.zeros((len(k), 1 + len(models), 2, 2))
+    pairwise = np.zeros((len(matrices), 1 + len(halves), 2, 2))
     pairwise[:, 0], pairwise[:, 1:, 0, 0] = [[1, -1], [-1, 1]], matrices.sum(axis=(2, 3))
-    kind, group = (dofs[:, 0] == dofs[:, 1]) * (1 + shape[dofs[:, 0]]), np.arange(len(dofs), dtype=np.int32)
-    return Elements(dofs, kind, group, pairwise, weights, coefficients, ranges, sources, sink)
+    return dofs, (dofs[:, 0] == dofs[:, 1]) * (1 + shape[dofs[:, 0]]), pairwise, coefficients
 
 
 def _sources(terrain: Terrain, lines: list[Array], number: Array) -> sparse.csr_array:

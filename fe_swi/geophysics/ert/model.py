@@ -14,7 +14,7 @@ from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import largest, total
 from fe_swi.formats.ert.survey import REMOTE, Survey
 from fe_swi.geophysics.ert.boxes import Boxes
-from fe_swi.geophysics.ert.cell_matrices import as_the_form_has_it
+from fe_swi.geophysics.ert.cell_matrices import effective_coefficients
 from fe_swi.geophysics.ert.electrodes import check_electrodes
 from fe_swi.geophysics.ert.ground import Ground
 from fe_swi.geophysics.ert.jacobian import STORED_LIMIT, Jacobian
@@ -39,7 +39,7 @@ _TOLERATED, _CORRECTED = 0.03, 0.08
 
 @dataclass
 class _State:
-    """One solve."""
+    """The last solve, kept for its derivatives."""
 
     log_sigma: Array
     resistances: Array
@@ -76,7 +76,7 @@ class ResistivityModel:
         self._boxes = Boxes(terrain, ground, self.anisotropy)
         self._at_electrodes = self._boxes.anisotropy_at(terrain.electrodes)
         # The uniform ground for which the readings are corrected.
-        self._sigma, current = as_the_form_has_it(terrain.mixed, terrain.dim, self._at_electrodes, self._comm)
+        self._sigma, current = effective_coefficients(terrain.mixed, terrain.dim, self._at_electrodes, self._comm)
         self._strike = _strike(terrain, survey, np.vstack([[self._sigma], self._boxes.anisotropy]))
         if terrain.mixed:
             elements = mixed_elements(terrain, self._boxes, ground, self._strike)

@@ -1,4 +1,4 @@
-"""Electrodes that do not share one y, on a section, which has only x and z."""
+"""Places electrodes that do not share one y on a section, which has only x and z."""
 
 import logging
 from collections.abc import Sequence

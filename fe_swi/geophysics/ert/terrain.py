@@ -1,5 +1,7 @@
 """Coordinates that follow the terrain and the layers, in which the current's mesh is a grid of boxes."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from fe_swi.fem.operators import Array
@@ -82,14 +84,17 @@ class Terrain:
 
     def to_mesh(self, points: Array) -> Array:
         """The inverse of `to_grid`."""
-        heights, levels = self._stack(points[:, :-1])
-        passed = np.clip((points[:, -1] - levels[:-1, None]) / np.diff(levels)[:, None], 0, 1)
-        z = heights[0] + (passed * np.diff(heights, axis=0)).sum(axis=0) + np.minimum(points[:, -1] - levels[0], 0)
-        return np.column_stack([self._unturned(points[:, :-1]), z])
+        return np.column_stack([self._unturned(points[:, :-1]), self.profile(points[:, :-1])(points[:, -1])])
 
-    def profile(self, plan: Array) -> "Profile":
-        """The columns under (n, dim - 1) positions in grid coordinates."""
-        return Profile(*self._stack(plan))
+    def profile(self, plan: Array) -> Callable[[Array | float], Array]:
+        """From the last grid coordinate to the height, in the columns under (n, dim - 1) grid coordinates."""
+        heights, levels = self._stack(plan)
+
+        def height(level: Array | float) -> Array:
+            passed = np.clip((level - levels[:-1, None]) / np.diff(levels)[:, None], 0, 1)
+            return heights[0] + (passed * np.diff(heights, axis=0)).sum(axis=0) + np.minimum(level - levels[0], 0)
+
+        return height
 
     def wet(self, plan: Array) -> Array:
         """Whether water stands at these positions in grid coordinates."""
@@ -198,18 +203,6 @@ class Terrain:
             order = np.argsort(-np.bincount(group, found[:, 1], len(places)).round(6), kind="stable")
             walls.append(found[first[order[:_WALLS]], 0])
         return walls
-
-
-class Profile:
-    """Heights down a set of columns."""
-
-    def __init__(self, heights: Array, levels: Array) -> None:
-        self._heights, self._levels = heights, levels
-
-    def __call__(self, level: float) -> Array:
-        """The height in each column at which the last grid coordinate is `level`."""
-        passed = np.clip((level - self._levels[:-1]) / np.diff(self._levels), 0, 1)
-        return self._heights[0] + passed @ np.diff(self._heights, axis=0) + min(level - self._levels[0], 0)
 
 
 def rotation(steps: Array) -> Array:
