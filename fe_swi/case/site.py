@@ -137,6 +137,7 @@ class Site:
             (self._along("dispersivity", 0), self._along("dispersivity", 1)),
             case.fluid.fresh_density,
             case.fluid.sea_density,
+            axes=self.axes,
         )
         wells = [
             Well(w.position, w.screen, w.pumping, salinity=w.salinity, name=w.name, place=w.place) for w in case.wells

@@ -41,3 +41,10 @@ def test_the_survey_of_a_section_reads_its_dipping_beds(write_case):
     found = site.data[0].model.predict(np.log(site.rock.conductivity(np.zeros(site.domain.owned))))
     # Wenner, 2 m apart: ρ along the beds, times λ / √(1 + (λ² − 1) sin² dip) with λ = 2.
     assert found == pytest.approx(10 * 2 / np.sqrt(1.75) / (4 * np.pi), rel=1e-4)
+
+
+def test_the_hydraulic_conductivity_turns_with_the_beds(write_case):
+    """Beds that stand upright and strike east have their x along x, and their z along y."""
+    site = Site(load_case(write_case(), ["layer.2.dip=90", "layer.2.dip_direction=0"]), MPI.COMM_SELF)
+    tensor = site.groundwater.aquifer.tensor()[site.domain.cell_layer == 1][0]
+    np.testing.assert_allclose(tensor / tensor[0, 0], np.diag([1, 1 / 40, 1 / 2]), atol=1e-12)
