@@ -10,7 +10,7 @@ decide, over |w|².
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -18,7 +18,7 @@ import numpy as np
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import total
 from fe_swi.fem.variation import Tracked
-from fe_swi.inversion.fields import Fields, functions
+from fe_swi.inversion.fields import Fields
 from fe_swi.inversion.journal import Journal
 from fe_swi.inversion.misfit import Term, chi2
 from fe_swi.inversion.objective import Objective, Point
@@ -60,8 +60,7 @@ def descend(
 
     def fields() -> Fields:
         state = problem.groundwater(Tracked(loop.z))
-        s = functions(problem.grid, own(state, Tracked(loop.w)), "ert_log_conductivity")
-        return replace(state.fields(problem.grid), ert_log_conductivity=s)
+        return state.fields(problem.grid, own(state, Tracked(loop.w)))
 
     def ert_block(z: Array, w: Array, steps: int) -> tuple[list[Term], Point]:
         state, inner = problem.groundwater(Tracked(z)), problem.ert_solver()

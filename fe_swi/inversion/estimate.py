@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -15,15 +14,14 @@ from fe_swi.fem.variation import Tracked
 from fe_swi.geophysics.petrophysics import Petrophysics, salinity_of
 from fe_swi.groundwater.aquifer import Field, cell_values
 from fe_swi.groundwater.model import Groundwater
-from fe_swi.inversion.coupled import CoupledModel, Parameters, Prediction
-from fe_swi.inversion.fields import Fields, Iteration, functions
+from fe_swi.inversion.coupled import CoupledModel
+from fe_swi.inversion.fields import Fields, Iteration
 from fe_swi.inversion.fitting import Fitting
 from fe_swi.inversion.journal import Journal
 from fe_swi.inversion.methods import METHODS, method_class
 from fe_swi.inversion.methods.method import Method
 from fe_swi.inversion.options import Options
 from fe_swi.inversion.outcome import Outcome
-from fe_swi.inversion.problem import Solution, State
 from fe_swi.inversion.release import reopen
 from fe_swi.inversion.repeats import Shifts
 from fe_swi.inversion.uncertainty import Assessment, Uncertainty
@@ -133,7 +131,8 @@ def estimate(
     predicted = [x.value for x in model.values(parameters, prediction, conductivity=own)]
     shifts = fitting.shifts(dict(zip(model.data, predicted, strict=True)))
 
-    fields, allowances = _fields(model, fitting, solution, parameters, prediction), fitting.allowances()
+    fields = fitting.state_of(model, parameters, prediction, []).fields(grid, solution.log_conductivity)
+    allowances = fitting.allowances()
     assessment = Assessment(fitting, reopen(fitting.problem, solution), kind.adaptive)
     uncertainty = assessment.uncertainty() if options.uncertainty else None
     findings = unknowns.findings(assessment.z, fitting.view(assessment.covariances))
@@ -141,7 +140,7 @@ def estimate(
     return Estimate(
         initial=grid.function(parameters.pop("initial").value, "salinity"),
         final=grid.function(prediction.final.value, "salinity"),
-        fields=fields,
+        fields=replace(fields, **solution.fields),
         predicted=model.as_read(predicted, shifts),
         data=model.data,
         reason=solution.reason,
@@ -155,21 +154,8 @@ def estimate(
         salinity=epochs.by_survey(salinity),
         uncertainty=uncertainty,
         numbers={name: (x.value, *assessment.deviations(x)) for name, x in numbers.items()},
-        lines=unknowns.summary(Tracked(assessment.z.value)),
+        lines=unknowns.summary(assessment.z),
         findings=findings + fitting.error_findings(),
         allowances=allowances,
         shifts=shifts,
     )
-
-
-def _fields(
-    model: CoupledModel, fitting: Fitting, solution: Solution, parameters: Parameters, prediction: Prediction
-) -> Fields:
-    """The reported state as Functions, with the method's own blocks."""
-    grid, cells = model.domain.grid, {name: parameters[name].value for name in ("initial", *fitting.unknowns.ground)}
-    salinity = fitting.epochs.by_time(
-        [x for x, each in zip(prediction.salinity, model.surveys, strict=True) if each.data.fitted]
-    )
-    state = State([], salinity, partial(model.log_conductivity, parameters), cells | {"final": prediction.final.value})
-    s = solution.ert_block or functions(grid, solution.log_conductivity, "ert_log_conductivity")
-    return replace(state.fields(grid), ert_log_conductivity=s, multiplier=solution.multiplier)

@@ -1,6 +1,6 @@
 """The fields of an inversion as DOLFINx Functions, and views of their arrays for the kernels."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -43,7 +43,7 @@ class Fields:
     #: ADMM's multiplier y of the constraint s = p. Its term in the Lagrangian is ∫ y (s − p) dx.
     multiplier: Sequence[Function] = ()
     #: In an iteration of ADMM: "primal" is s − p, and "dual" is the change in p.
-    residuals: dict[str, Sequence[Function]] = field(default_factory=dict)
+    residuals: Mapping[str, Sequence[Function]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,9 +7,9 @@ import numpy as np
 
 from fe_swi.fem.operators import Array
 from fe_swi.fem.variation import Tracked
-from fe_swi.inversion.coupled import CoupledModel
+from fe_swi.inversion.coupled import CoupledModel, Parameters, Prediction
 from fe_swi.inversion.epochs import Epochs
-from fe_swi.inversion.misfit import Misfit
+from fe_swi.inversion.misfit import Misfit, Term
 from fe_swi.inversion.options import Options
 from fe_swi.inversion.problem import Problem, State
 from fe_swi.inversion.repeats import Shifts
@@ -94,6 +94,11 @@ class Fitting:
             misfit.term(x, model.domain.mesh.comm, inflation.get(misfit.kind, 1.0))
             for misfit, x in zip(self._misfits, model.values(parameters, prediction, self._direct), strict=True)
         ]
+        return self.state_of(model, parameters, prediction, terms)
+
+    def state_of(self, model: CoupledModel, parameters: Parameters, prediction: Prediction, terms: list[Term]) -> State:
+        """From a run of a `model` that may also have data that are not fitted."""
         cells = {name: parameters[name].value for name in ("initial", *self.unknowns.ground)}
-        salinity, rock = self.epochs.by_time(prediction.salinity), partial(model.log_conductivity, parameters)
-        return State(terms, salinity, rock, cells | {"final": prediction.final.value})
+        fitted = [x for x, each in zip(prediction.salinity, model.surveys, strict=True) if each.data.fitted]
+        rock = partial(model.log_conductivity, parameters)
+        return State(terms, self.epochs.by_time(fitted), rock, cells | {"final": prediction.final.value})

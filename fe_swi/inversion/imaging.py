@@ -16,7 +16,7 @@ from fe_swi.inversion.outcome import Outcome
 from fe_swi.inversion.problem import Problem, State
 from fe_swi.mesh.domain import Domain
 from fe_swi.observations.observation import Measurement, Observation
-from fe_swi.unknowns.priors import SmoothPrior, default_lengths
+from fe_swi.unknowns.priors import SmoothPrior, default_lengths, shortened
 
 
 def timed_surveys(domain: Domain, data: Sequence[Observation]) -> list[Measurement]:
@@ -47,14 +47,12 @@ def image(
     # The readings themselves say how widely conductivity varies: at least as widely as their apparent values.
     spread, epochs = max(1.0, *(float(np.std(each)) for each in apparent)), Epochs(fitted)
     state = State([], [Tracked(start) for start in epochs.by_time(starts)], lambda log_conductivity: log_conductivity)
-    along, across = default_lengths(domain)
-    lengths = options.lengths or (along / 3, across / 2)  # ground varies over shorter distances than a salt wedge does
     problem = Problem(
         domain.grid,
         0,
         lambda z: state,
         epochs.merged(options.robust),
-        SmoothPrior(domain, lengths, options.prior),
+        SmoothPrior(domain, options.lengths or shortened(default_lengths(domain)), options.prior),
         replace(options, estimate=(), deviation=options.deviation or spread),
     )
     solution = method_class(method)(options).solve(problem, journal)

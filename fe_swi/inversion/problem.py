@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from dolfinx.fem import Function
 
 from fe_swi.fem.grid import Grid
 from fe_swi.fem.operators import Array, Operator
@@ -44,8 +44,8 @@ class State:
     def log_conductivity(self) -> list[Tracked]:
         return [self.rock(salinity) for salinity in self.salinity]
 
-    def fields(self, grid: Grid) -> Fields:
-        """This state as Functions."""
+    def fields(self, grid: Grid, own: Sequence[Array | Tracked] = ()) -> Fields:
+        """This state as Functions, beside ERT's `own` log conductivity if it has one."""
         found = {name: grid.function(values, name) for name, values in self.cells.items()}
         return Fields(
             initial=found.pop("initial"),
@@ -53,6 +53,7 @@ class State:
             salinity=functions(grid, self.salinity, "salinity"),
             ground=found,
             log_conductivity=functions(grid, self.log_conductivity, "log_conductivity"),
+            ert_log_conductivity=functions(grid, own, "ert_log_conductivity"),
         )
 
 
@@ -230,6 +231,5 @@ class Solution:
     log_conductivity: list[Array] = field(default_factory=list)
     #: For each survey, where that field, and not the groundwater model, gives the salinity.
     salinity: list[Array] = field(default_factory=list)
-    #: ADMM's geophysical block and its multiplier, after its last iteration.
-    ert_block: Sequence[Function] = ()
-    multiplier: Sequence[Function] = ()
+    #: Entries of the estimate's `Fields` that the method itself provides, such as ADMM's multiplier.
+    fields: Mapping[str, Any] = field(default_factory=dict)

@@ -18,6 +18,7 @@ from fe_swi.keys.parts import key
 from fe_swi.unknowns.bodies import clay_bodies
 from fe_swi.unknowns.findings import Factor, View, layer_factors
 from fe_swi.unknowns.options import PRIOR_DEVIATION
+from fe_swi.unknowns.priors import shortened
 from fe_swi.unknowns.unknown import Release, Unknown, from_layers
 
 _FORMATION = Release(
@@ -73,4 +74,4 @@ class Formation(Unknown):
         return layer_factors(self.setting.domain, field, "the petrophysical law of {label}", phrase)
 
     def remarks(self, values: Mapping[str, Tracked], view: View) -> list[str]:
-        return clay_bodies(self.setting.domain, self.parameters(values)["clay"], self.setting.local_lengths, view)
+        return clay_bodies(self.setting.domain, self.parameters(values)["clay"], shortened(self.setting.lengths), view)

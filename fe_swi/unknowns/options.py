@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from fe_swi.keys.kinds import Choice, Flag, Integer, Number, Vector
 from fe_swi.keys.parts import key
+from fe_swi.keys.quantities import LENGTH
 
 #: The kinds of key for a prior's standard deviation, and for the weight of a term.
 PRIOR_DEVIATION, WEIGHT = Number("1", "(0, 100]"), Number("1", "(0, 1e30]")
@@ -19,7 +20,7 @@ class SharedOptions:
     sensitivity: Literal["exact", "frozen"] = key(Choice("exact frozen"), "exact")
     robust: bool = key(Flag(), False)
     max_iterations: int | None = key(Integer(1, 100_000), None)
-    lengths: tuple[float, float] | None = key(Vector(Number("m", "[1e-9, 1e9]"), "along, across"), None)
+    lengths: tuple[float, float] | None = key(Vector(LENGTH, "along, across"), None)
     #: Of the main field: the initial salinity's logit, or log conductivity where ERT is inverted alone.
     deviation: float | None = key(PRIOR_DEVIATION, None)
     repeated_error: float | None = key(Number("1", "[0, 2]", 'For 5 per cent, write 0.05 or "5 %".'), None)

@@ -27,6 +27,11 @@ def default_lengths(domain: Domain) -> tuple[float, float]:
     return float(plan ** (1 / (grid.dim - 1)) / 4), float(total(grid.comm, grid.volumes.sum()) / plan / 6)
 
 
+def shortened(lengths: tuple[float, float]) -> tuple[float, float]:
+    """The ground's correlation lengths, from those of a salt wedge: it varies over shorter distances."""
+    return lengths[0] / 3, lengths[1] / 2
+
+
 def white_noise(domain: Domain, seed: int, rows: int) -> Array:
     """Standard normal numbers (rows, owned cells) that do not depend on the number of ranks."""
     random, count = np.random.default_rng(seed), domain.grid.index_map.size_global

@@ -16,11 +16,9 @@ from fe_swi.groundwater.model import Groundwater
 from fe_swi.mesh.domain import Domain
 from fe_swi.unknowns.findings import Factor, View
 from fe_swi.unknowns.options import Configured, SharedOptions
-from fe_swi.unknowns.priors import SmoothPrior, default_lengths
+from fe_swi.unknowns.priors import SmoothPrior, default_lengths, shortened
 
 NO_FLOW = "no flow is solved; add [time]"
-#: Ground varies over shorter distances than a salt wedge does: these shares of its lengths along and across the layers.
-_SHORTER = (1 / 3, 1 / 2)
 
 #: From a factor on the permeability of the run that made the first guess, to the guess that it then makes.
 type Guesses = Callable[[float], Array]
@@ -47,13 +45,9 @@ class Setting:
     def prior(self) -> SmoothPrior:
         return SmoothPrior(self.domain, self.lengths, self.options.prior)
 
-    @property
-    def local_lengths(self) -> tuple[float, float]:
-        return _SHORTER[0] * self.lengths[0], _SHORTER[1] * self.lengths[1]
-
     @cached_property
     def local_prior(self) -> SmoothPrior:
-        return SmoothPrior(self.domain, self.local_lengths, self.options.prior)
+        return SmoothPrior(self.domain, shortened(self.lengths), self.options.prior)
 
 
 def from_layers(domain: Domain) -> Operator:

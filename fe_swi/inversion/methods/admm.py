@@ -1,7 +1,7 @@
 """The alternating direction method of multipliers, with the petrophysical law as its constraint."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
@@ -30,12 +30,12 @@ _ERT_DEVIATION = 4.0
 _AGREED = 0.3
 
 
-@dataclass
+@dataclass(kw_only=True)
 class _Loop(Loop):
-    ert_solver: GaussNewton = field(kw_only=True)
+    ert_solver: GaussNewton
     #: The geophysical block, and the Lagrange multiplier ρ Pᵀu.
-    s: list[Function] = field(kw_only=True)
-    y: list[Function] = field(kw_only=True)
+    s: list[Function]
+    y: list[Function]
     #: The scaled multiplier u. It lies in the range of P, which for the default P has one entry for each reading.
     multiplier: Array | float = 0.0
 
@@ -72,7 +72,7 @@ class Admm(Method):
             trial = _groundwater_block(search, P, Ps + u)
 
             _review(search, P, p, s, u, trial)
-        return replace(loop.solution(problem.objective), ert_block=loop.s, multiplier=loop.y)
+        return replace(loop.solution(problem.objective), fields={"ert_log_conductivity": loop.s, "multiplier": loop.y})
 
 
 def _begin(problem: Problem, journal: Journal, weight: float | None) -> Search[_Loop]:
@@ -166,4 +166,4 @@ def _fields(search: Search[_Loop], before: list[Function]) -> Fields:
         name: functions(grid, (owned(a) - owned(b) for a, b in zip(*pair, strict=True)), f"{name}_residual")
         for name, pair in pairs.items()
     }
-    return replace(fields, ert_log_conductivity=loop.s, multiplier=loop.y, residuals=dict(residuals))
+    return replace(fields, ert_log_conductivity=loop.s, multiplier=loop.y, residuals=residuals)

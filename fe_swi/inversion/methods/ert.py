@@ -1,11 +1,10 @@
 """ERT alone, about the conductivity of the first guess."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 from fe_swi.fem.operators import Array
 from fe_swi.fem.variation import Tracked
-from fe_swi.inversion.fields import Fields, functions
+from fe_swi.inversion.fields import Fields
 from fe_swi.inversion.journal import Journal
 from fe_swi.inversion.methods.method import Method
 from fe_swi.inversion.problem import FREE_DEVIATION, Problem, Solution, State
@@ -36,8 +35,7 @@ def fit_readings(
     """
 
     def fields(w: Array) -> Fields:
-        s = functions(problem.grid, own(Tracked(w)), "ert_log_conductivity")
-        return replace(state(Tracked(w)).fields(problem.grid), ert_log_conductivity=s)
+        return state(Tracked(w)).fields(problem.grid, own(Tracked(w)))
 
     solver = problem.ert_solver(floor=0.9 * problem.reading_count)
     loop = Loop(problem.zeros(len(problem.surveys)), solver, problem.schedule())
