@@ -173,7 +173,7 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def _keep_freed_memory() -> None:
-    """Every step frees and allocates the same arrays, and glibc would have the system clear their pages each time."""
+    """Stops glibc from returning freed pages, which the system would clear again for every step's arrays."""
     if mallopt := sys.platform == "linux" and getattr(ctypes.CDLL(None), "mallopt", None):
         trim_threshold, mmap_threshold = -1, -3
         mallopt(trim_threshold, 2**28)

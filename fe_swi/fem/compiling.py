@@ -23,7 +23,7 @@ from fe_swi.errors import InputError
 
 
 def compiled(form: Any, comm: MPI.Comm) -> fem.Form:
-    """`fem.form`. Collective: the first rank compiles, and any that does not see its cache does so afterwards."""
+    """The compiled form. Collective: the first rank compiles, and any that does not see its cache follows."""
     folder = Path()
     for turn in (comm.rank == 0, comm.rank > 0):
         refusal = None

@@ -20,7 +20,7 @@ def largest(comm: MPI.Comm, values: Array) -> float:
 
 
 def summed(comm: MPI.Comm) -> Operator:
-    """From each rank's share to the sum that all hold. The transpose hands that array to each rank."""
+    """The operator that sums over ranks. The transpose hands its array to each rank."""
     return IDENTITY if comm.size == 1 else Operator(comm.allreduce, lambda y: y)
 
 
@@ -42,7 +42,7 @@ def sending(comm: MPI.Comm, destinations: Array) -> Operator:
 
 
 def ghosting(index_map: Any) -> Operator:
-    """From owned rows to owned and ghost rows. The transpose adds each ghost's value to its owner's."""
+    """The operator that appends the ghost rows to the owned. The transpose adds each ghost to its owner."""
     comm, owned = index_map.comm, index_map.size_local
     if comm.size == 1:
         return IDENTITY

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import basix
 import numpy as np
+from dolfinx import geometry
 from dolfinx.mesh import Mesh, entities_to_geometry
 from mpi4py import MPI
+from scipy import sparse
 
 from fe_swi.fem.operators import Array
-from fe_swi.fem.search import ROUND_OFF, find_cells, in_space, nearest_triangles
-
-__all__ = ["Located", "extent", "exterior_facets", "find_cells", "locate", "locate_distributed", "screen_lengths"]
+from fe_swi.fem.search import ROUND_OFF, find_cells, in_space
 
 #: The original index of no cell: it loses every tie.
 _NONE = np.iinfo(np.int64).max
@@ -22,7 +22,7 @@ _NONE = np.iinfo(np.int64).max
 
 @dataclass(frozen=True)
 class Located:
-    """Where points are, each on one rank at most."""
+    """The cells of some points. Each point is on one rank at most."""
 
     #: The owned cell that holds each point; -1 if it is another rank's, or outside the mesh.
     cell: Array
@@ -57,7 +57,7 @@ def locate(mesh: Mesh, points: Array) -> Located:
 
 
 def locate_distributed(mesh: Mesh, points: Array, *, nearest: bool = False) -> tuple[Array, Array]:
-    """For this rank's own (n, gdim) points, the rank that owns the cell of each, and that rank's number for the cell.
+    """The rank that owns the cell of each of this rank's own (n, gdim) points, and that rank's number for it.
 
     A point outside the mesh gets -1 for both, or with `nearest` the cell whose boundary is closest to it.
     """
@@ -124,13 +124,20 @@ def _holders(mesh: Mesh, points: Array) -> tuple[Array, Array]:
 
 def _closest(mesh: Mesh, points: Array, slack: float) -> tuple[Array, Array, Array]:
     """The owned boundary cell closest to each point, its original index and its distance."""
-    _, behind, nodes = exterior_facets(mesh)
-    split = {2: [[0, 1, 1]], 3: [[0, 1, 2]], 4: [[0, 1, 3], [0, 3, 2]]}[nodes.shape[1]]
-    cells = np.repeat(behind, len(split))
-    original = np.asarray(mesh.topology.original_cell_index)[cells]
-    triangles = mesh.geometry.x[nodes[:, split].reshape(-1, 3)]
-    found, distance = nearest_triangles(triangles, original, in_space(points, mesh.geometry.dim), slack)
-    return np.append(cells, -1)[found], np.append(original, _NONE)[found], distance
+    facets, behind, nodes = exterior_facets(mesh)
+    if not len(facets) or not len(points):
+        return np.full(len(points), -1), np.full(len(points), _NONE), np.full(len(points), np.inf)
+    dim, points = mesh.topology.dim - 1, in_space(points, mesh.geometry.dim)
+    trees = geometry.bb_tree(mesh, dim, entities=facets), geometry.create_midpoint_tree(mesh, dim, facets)
+    nearest = np.searchsorted(facets, geometry.compute_closest_entity(*trees, mesh, points))
+    # The facets that touch the nearest may be as near, to within `slack`. Of those the lowest original index wins.
+    corners = sparse.csr_array((np.ones(nodes.size), nodes.ravel(), np.arange(0, nodes.size + 1, nodes.shape[1])))
+    point, facet = (corners[nearest] @ corners.T).nonzero()
+    distance = np.sqrt(geometry.squared_distance(mesh, dim, facets[facet], points[point]))
+    starts = np.searchsorted(point, np.arange(len(points)))
+    least, original = np.minimum.reduceat(distance, starts), mesh.topology.original_cell_index[behind[facet]]
+    chosen = np.lexsort((original, distance > least[point] + slack, point))[starts]
+    return behind[facet[chosen]], original[chosen], least
 
 
 def _reply(comm: MPI.Comm, questions: list[Array], columns: tuple[Array, ...]) -> list[tuple[Array, ...]]:

@@ -1,4 +1,8 @@
-"""Compiled searches on arrays: the cell that holds a point, and the triangle nearest to one."""
+"""The cell that holds a point, in a mesh that is given as arrays.
+
+DOLFINx's search takes a cell for its convex hull, which put 5 % of points in a neighbour among hexahedra with warped
+faces, and it took 12 to 37 times as long (4,000 points in some 8,000 cells).
+"""
 
 import numpy as np
 from numba import njit
@@ -12,8 +16,6 @@ guard_kernels()
 _REACH = 1e-8
 #: The round-off in a coordinate, as a fraction of its size. It outweighs the reach at map coordinates.
 ROUND_OFF = 8 * float(np.finfo(float).eps)
-#: Triangles to a bounding box.
-_BUNCH = 32
 
 
 def find_cells(points: Array, cells: Array, cell_type: str, query: Array, rank: Array | None = None) -> Array:
@@ -71,7 +73,7 @@ def _visit(
         for axis in range(3):
             for end in range(2):
                 box[end, axis] += (2 * end - 1) * slack
-                span[end, axis] = _count_up_to(edges[axis], box[end, axis])
+                span[end, axis] = np.searchsorted(edges[axis], box[end, axis], side="right")
         for i in range(span[0, 0], span[1, 0] + 1):
             for j in range(span[0, 1], span[1, 1] + 1):
                 row = (i * (len(edges[1]) + 1) + j) * (len(edges[2]) + 1)
@@ -84,15 +86,6 @@ def _visit(
     return found
 
 
-@njit(cache=True)
-def _count_up_to(edges: Array, x: float) -> int:
-    low, high = 0, len(edges)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if edges[middle] <= x else (low, middle)
-    return low
-
-
 type Vector = tuple[float, float, float]
 
 
@@ -102,8 +95,8 @@ def _row(a: Array, i: int) -> Vector:
 
 
 @njit(cache=True)
-def _less(a: Vector, b: Vector, times: float) -> Vector:
-    return a[0] - times * b[0], a[1] - times * b[1], a[2] - times * b[2]
+def _plus(a: Vector, b: Vector) -> Vector:
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2]
 
 
 @njit(cache=True)
@@ -162,63 +155,6 @@ def _holds(corners: Array, dim: int, point: Array, slack: float, work: Array) ->
             for k in range(dim):
                 if abs(work[4, k] - 0.5) > 0.5 + slack * np.sqrt(_dot(normals[k], normals[k])) / abs(volume):
                     return False
-                last, across = last - work[4, k], _less(across, normals[k], 1.0)
+                last, across = last - work[4, k], _plus(across, normals[k])
             return not simplex or last >= -slack * np.sqrt(_dot(across, across)) / abs(volume)
     return False
-
-
-def nearest_triangles(triangles: Array, rank: Array, query: Array, slack: float) -> tuple[Array, Array]:
-    """The row of (n, 3, 3) `triangles` nearest to each point, and its distance; -1 and infinity if there are none.
-
-    Of those within `slack` of the nearest, the lowest `rank` is taken. A segment is a triangle with a node repeated.
-    """
-    from scipy.spatial import KDTree
-
-    if not len(triangles) or not len(query):
-        return np.full(len(query), -1), np.full(len(query), np.inf)
-    order = KDTree(triangles.mean(axis=1), leafsize=4).indices
-    triangles, starts = triangles[order], np.arange(0, len(order), _BUNCH)
-    low, high = np.minimum.reduceat(triangles.min(axis=1), starts), np.maximum.reduceat(triangles.max(axis=1), starts)
-    found, distance = _nearest(triangles, rank[order], low, high, query, slack)
-    return order[found], distance
-
-
-@njit(cache=True)
-def _nearest(triangles: Array, rank: Array, low: Array, high: Array, query: Array, slack: float) -> tuple[Array, Array]:
-    found, distance = np.full(len(query), -1, dtype=np.int64), np.full(len(query), np.inf)
-    bound, tried, reached = np.empty(len(low)), np.empty(len(rank), dtype=np.int64), np.empty(len(rank))
-    for p in range(len(query)):
-        first = 0
-        for bunch in range(len(low)):
-            square = 0.0
-            for axis in range(3):
-                square += max(low[bunch, axis] - query[p, axis], query[p, axis] - high[bunch, axis], 0.0) ** 2
-            bound[bunch] = np.sqrt(square)
-            first = bunch if bound[bunch] < bound[first] else first
-        count = 0
-        for turn in range(len(low)):
-            bunch = (first + turn) % len(low)
-            if bound[bunch] <= distance[p] + slack:
-                for t in range(bunch * _BUNCH, min((bunch + 1) * _BUNCH, len(rank))):
-                    tried[count], reached[count] = t, _distance(triangles[t], _row(query, p))
-                    distance[p] = min(distance[p], reached[count])
-                    count += 1
-        for k in range(count):
-            if reached[k] <= distance[p] + slack and (found[p] < 0 or rank[tried[k]] < rank[found[p]]):
-                found[p] = tried[k]
-    return found, distance
-
-
-@njit(cache=True)
-def _distance(triangle: Array, point: Vector) -> float:
-    apex = _row(triangle, 0)
-    normal = _cross(_less(_row(triangle, 1), apex, 1.0), _less(_row(triangle, 2), apex, 1.0))
-    over, square = _dot(normal, normal) > 0, np.inf
-    for k in range(3):
-        edge, offset = _less(_row(triangle, (k + 1) % 3), _row(triangle, k), 1.0), _less(point, _row(triangle, k), 1.0)
-        over &= _dot(_cross(edge, offset), normal) >= 0
-        miss = _less(offset, edge, min(max(_dot(offset, edge) / max(_dot(edge, edge), 1e-300), 0.0), 1.0))
-        square = min(square, _dot(miss, miss))
-    if over:
-        square = _dot(_less(point, apex, 1.0), normal) ** 2 / _dot(normal, normal)
-    return float(np.sqrt(square))

@@ -1,24 +1,23 @@
 """The time of day and the zone that go with a column of dates, from the table's other columns and its headings."""
 
-import logging
 import re
 from collections.abc import Callable
 from datetime import datetime
 
 import numpy as np
 
+from fe_swi.errors import log
 from fe_swi.formats.dates import date_parts, is_date, is_time_of_day
 from fe_swi.formats.headings import Heading
-from fe_swi.formats.numerals import MISSING, is_numeral
+from fe_swi.formats.numerals import is_numeral
 from fe_swi.formats.tables import Table
 from fe_swi.formats.text import quoted
 from fe_swi.formats.units import DAY, converts
 from fe_swi.formats.zones import SHARED_NAMES, is_zone, time_zone
 
-log = logging.getLogger("fe_swi")
-
 _CLOCK_WORD = re.compile(r"time|(?:^|_)tm$|clock|hhmm|hour|^hrs?$|zeit|hora|heure|tijd")
 _ZONE_WORD = re.compile(r"(?:^|_)tz(?:$|_)|time_?zone|(?:utc|gmt|time)_?offset|time_datum")
+_LIKE_A_ZONE = re.compile(r"^[A-Z]{1,4}[TZ]\b|. [Tt]ime$")
 OF_SOMETHING_ELSE = re.compile(
     r"drill|install|complet|built|construct|analy|receiv|report|calibr|creat|modif|updat|approv|expir|download"
 )
@@ -35,13 +34,13 @@ def most_are(cells: list[str], test: Callable[[str], bool]) -> bool:
 
 
 def is_spreadsheet_clock(cell: str) -> bool:
-    """A spreadsheet keeps a time of day as a moment in its first days."""
+    """Whether the cell is a time of day as a spreadsheet keeps it: a moment in its first days."""
     return cell.startswith(("1899-12-3", "1900-01-01T"))
 
 
 def is_clock(table: Table, name: str, dated: str, dates: list[str], start: datetime | None, order: str | None) -> bool:
     """Whether the numbers beside a column of dates are times of day, rather than the elapsed times of those dates."""
-    cells = [cell for cell in table.texts(name) if cell.lower() not in MISSING]
+    cells = list(filter(None, table.filled(name)))
     units = set(table.units(name, "s").tolist())
     bare = units == {""}
     if not all(map(is_numeral, cells)) if bare else not all(converts(unit, "s") for unit in units - {""}):
@@ -56,12 +55,7 @@ def is_clock(table: Table, name: str, dated: str, dates: list[str], start: datet
         return bool(largest <= 240000)
     # Either reading fits the dates. Elapsed times tend to be whole minutes.
     if clock := all_are(cells, _CLOCK_DIGITS.fullmatch) and bool(24 < largest <= 2400 or (seconds % 60 > 0).any()):
-        log.warning(
-            "%s, column '%s': %g is read as a time of day. For seconds, head it 'time (s)'.",
-            table.source,
-            name,
-            largest,
-        )
+        table.warn(name, f"{largest:g} is read as a time of day. For seconds, head it 'time (s)'.")
     return clock
 
 
@@ -82,11 +76,8 @@ def with_clocks(table: Table, name: str, cells: list[str], columns: dict[str, li
         return cells
     column = max(candidates, key=lambda other: (other == "time", bool(_CLOCK_WORD.search(other))))
     clocks = _clocks(table, column, columns)
-    table.refuse(
-        np.array([bool(clock) and not cell for cell, clock in zip(cells, clocks, strict=True)]),
-        name,
-        f"the date is missing, though '{column}' has a time. Fill it in.",
-    )
+    undated = np.array([bool(clock) and not cell for cell, clock in zip(cells, clocks, strict=True)])
+    table.refuse(undated, name, f"the date is missing, though '{column}' has a time. Fill it in.")
     parts = {cell: date_parts(cell) for cell in set(cells)}
     # A zone that was written with the date stays at the end.
     return [
@@ -97,7 +88,7 @@ def with_clocks(table: Table, name: str, cells: list[str], columns: dict[str, li
 
 def _clocks(table: Table, name: str, columns: dict[str, list[str]]) -> list[str]:
     """A column's times of day, each with its colon."""
-    cells = ["" if cell.lower() in MISSING else cell for cell in table.texts(name)]
+    cells = table.filled(name)
     numbers = [cell for cell in cells if cell.isdecimal()]
     width, largest = max(map(len, numbers), default=0), max(map(float, numbers), default=0)
     if not any(":" in cell for cell in cells) and converts(table.units(name, "s")[cells.index(max(cells))], "s"):
@@ -122,7 +113,7 @@ def _clocks(table: Table, name: str, columns: dict[str, list[str]]) -> list[str]
 
 
 def _clock(cell: str, width: int) -> str:
-    """`width` is that of the column's longest number: a spreadsheet drops the zeros of 0030 and of 003000."""
+    """A time of day with its colon. Digits are padded by the column's `width`, since spreadsheets drop zeros."""
     if is_spreadsheet_clock(cell):
         return "24:00" if cell == "1900-01-01T00:00:00" else date_parts(cell).clock
     if cell.endswith(" s") and cell[:-2].partition(".")[0] == "86400":
@@ -138,21 +129,14 @@ def with_zones(
     table: Table, name: str, cells: list[str], columns: dict[str, list[str]], start: datetime | None
 ) -> list[str]:
     """The dates, with the zone that a column, a heading or the lines above the header give to those that lack one."""
-    column = next(
-        (
-            other
-            for other, sample in columns.items()
-            if sample and (_ZONE_WORD.search(other) or _holds_zones(other, sample))
-        ),
-        None,
-    )
+    zoned = (each for each, sample in columns.items() if _ZONE_WORD.search(each) or _holds_zones(each, sample))
+    column = next(filter(columns.get, zoned), None)
     clocks = (other for other in columns if _CLOCK_WORD.search(other) and table.was_read(other))
     headed = (_zone_in(table.heading(other)) for other in (name, *clocks))
     general = next(filter(None, headed), table.preamble.zone)
     zones = [general] * len(cells)
     if column:
-        written = ("" if cell.lower() in MISSING else cell for cell in table.texts(column))
-        zones = [f"+{zone}" if zone[:1].isdecimal() else zone or general for zone in written]
+        zones = [f"+{zone}" if zone[:1].isdecimal() else zone or general for zone in table.filled(column)]
     elif not general:
         return cells
     parts = {cell: date_parts(cell) for cell in set(cells)}
@@ -167,13 +151,11 @@ def with_zones(
 
 def _zone_in(heading: Heading) -> str:
     """The heading's zone, or what looks like one that is not known."""
-    return heading.zone or next(
-        (note for note in heading.units if re.search(r"^[A-Z]{1,4}[TZ]\b|. [Tt]ime$", note)), ""
-    )
+    return heading.zone or next(filter(_LIKE_A_ZONE.search, heading.units), "")
 
 
 def _holds_zones(name: str, cells: list[str]) -> bool:
-    """Under a heading such as "zone", West and -1 are more likely to be parts of the site."""
+    """Whether the cells are time zones. Under "zone", West and -1 are more likely to be parts of the site."""
     shape = r"[+-]\d\d:\d\d|(?:UTC|GMT).*|[ECMP][SD]T|CES?T|\w+/\w+" + "|[A-Z]{3,4}" * ("zone" in name)
     return all_are(cells, lambda cell: is_zone(cell) and re.fullmatch(shape, cell) and cell not in ("WEST", "WET"))
 

@@ -21,7 +21,7 @@ _OTHER_UNIT = re.compile(r"(?i)(?:°|deg(?:rees?)?[ _]?)\w*|[cf]|celsius|psi|[mh
 
 
 class Header(NamedTuple):
-    """`rank` orders the candidates: a name such as x or date counts first, and then the data below."""
+    """A candidate for the header. In its `rank` a name such as x or date counts first, then the data below."""
 
     rank: tuple[bool, int] = (False, 0)
     cells: tuple[str, ...] = ()
@@ -64,9 +64,8 @@ def _has_key_name(cells: list[str]) -> bool:
 
 
 def _words(cells: list[str]) -> list[str]:
-    return [
-        cell.strip()[1:-1].strip() if re.fullmatch(r"\(.*\)|\[.*\]", cell.strip()) else cell.strip() for cell in cells
-    ]
+    """The cells without their brackets."""
+    return [cell[1:-1].strip() if re.fullmatch(r"\(.*\)|\[.*\]", cell) else cell for cell in map(str.strip, cells)]
 
 
 def _is_note(word: str) -> bool:

@@ -32,7 +32,7 @@ _DATE_FORM = re.compile(
 
 
 class Heading(NamedTuple):
-    """`name` is in lower case, with underscores for spaces. `units` holds more than one only if they disagree."""
+    """A parsed heading. `name` is like "sea_level". `units` holds more than one only if they disagree."""
 
     name: str
     units: tuple[str, ...] = ()

@@ -1,17 +1,14 @@
 """Where a table lies in a file: its separator, its header, and the rows of data below."""
 
 import csv
-import logging
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from fe_swi.errors import InputError
+from fe_swi.errors import InputError, log
 from fe_swi.formats.dates import is_date
 from fe_swi.formats.header import Header, Row, find_header, is_datum
 from fe_swi.formats.limits import MAX_TABLE_COLUMNS, MAX_TABLE_ROWS
-
-log = logging.getLogger("fe_swi")
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _LINES_SEARCHED = 500
@@ -109,14 +106,13 @@ def _refuse_wide(rows: list[Row], source: str) -> None:
 def _without_comments(lines: list[str], first_line: int, source: str) -> list[str]:
     comments = {index for index, line in enumerate(lines) if _COMMENT.match(line)}
     if comments:
-        log.warning(
-            "%s: skipped %d lines that start with #, from line %d.", source, len(comments), first_line + min(comments)
-        )
+        first = first_line + min(comments)
+        log.warning(f"{source}: skipped {len(comments)} lines that start with #, from line {first}.")
     return ["" if index in comments else line for index, line in enumerate(lines)]
 
 
 def _refuse_swallowed_rows(rows: list[Row], separator: str, width: int, source: str) -> None:
-    """An unmatched quote takes the rows below it into one cell."""
+    """Refuses an unmatched quote, which takes the rows below it into one cell."""
     for number, cells in rows:
         for cell in cells:
             if "\n" in cell and any(line.count(separator) >= max(width - 1, 1) for line in cell.split("\n")[1:]):
@@ -151,7 +147,7 @@ def _without_closing(rows: list[Row], width: int, source: str) -> list[Row]:
 
 
 def _is_prose(cells: list[str], width: int, dated: bool) -> bool:
-    """`dated` tells that the rows of data begin with a date."""
+    """Whether a row is text rather than data. `dated` tells that the rows of data begin with a date."""
     first = cells[0].strip()
     if re.match(r"[-+.<]?\d", first) or _SUMMARY.fullmatch(first):
         return False
@@ -173,9 +169,7 @@ def _filled(row: Row, width: int, source: str) -> Row:
 
 
 def refuse_summary_row(layout: Layout, source: str) -> None:
-    """A spreadsheet's row of totals would pass for one more measurement."""
-    line, cells = layout.rows[-1]
-    if any(map(_SUMMARY.fullmatch, cells)) and not any(
-        any(map(_SUMMARY.fullmatch, row)) for _, row in layout.rows[-2:-1]
-    ):
-        raise InputError(f"{source}, line {line}: this row holds totals or averages, not data. Delete it.")
+    """Refuses a spreadsheet's last row of totals, which would pass for one more measurement."""
+    *above, last = (line if any(map(_SUMMARY.fullmatch, cells)) else None for line, cells in layout.rows[-2:])
+    if last and not any(above):
+        raise InputError(f"{source}, line {last}: this row holds totals or averages, not data. Delete it.")

@@ -37,9 +37,8 @@ def _channels(settings: str) -> list[str]:
     for number, lines in _CHANNEL.findall(settings):
         if name := re.search(r"Identification\s*=(.*)", lines):
             unit = _CHANNEL_UNIT.search(lines)
-            headings[number] = re.sub(r"^\d+:|\(.*", "", name[1].strip()).strip() + (
-                f" [{unit[1].strip()}]" if unit else ""
-            )
+            bare = re.sub(r"^\d+:|\(.*", "", name[1].strip()).strip()
+            headings[number] = f"{bare} [{unit[1].strip()}]" if unit else bare
     return list(headings.values())
 
 

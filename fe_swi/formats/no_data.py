@@ -6,24 +6,9 @@ import numpy as np
 
 _NINES = re.compile(r"-?9{4,}(?:\.9+)?|-999(?:\.9+|\.25)?")
 _SHORT_NINES = re.compile(r"-99(?:\.9+)?|999(?:\.9+)?|99\.99+")
-# The ends of 16-bit and 32-bit integers, and what Campbell loggers and weather services write.
 _OTHERS = (
-    -32768,
-    -32767,
-    32767,
-    65535,
-    -2147483648,
-    2147483647,
-    -6999,
-    6999,
-    -7999,
-    7999,
-    -8888,
-    8888,
-    -7777,
-    7777,
-    -9998,
-    -888,
+    *(-32768, -32767, 32767, 65535, -2147483648, 2147483647),  # the ends of 16-bit and 32-bit integers
+    *(-6999, 6999, -7999, 7999, -8888, 8888, -7777, 7777, -9998, -888),  # of Campbell loggers and weather services
 )
 _HUGE = 1e20  # Grids mark their blanks with 1e30, 1.70141e38 or the largest float.
 

@@ -22,7 +22,7 @@ _CHART_DATUM = re.compile(r"(?i:chart datum)|\bMLLW\b")
 
 
 class Preamble:
-    """`names` are those of the table's columns."""
+    """The facts stated above a table whose columns have these `names`."""
 
     def __init__(self, lines: Sequence[str], names: Sequence[str]) -> None:
         self._lines = [text for line in lines if (text := line.replace('"', "").strip("# \t,;|")[:300])]
@@ -36,7 +36,7 @@ class Preamble:
         self.chart_datum = any(map(_CHART_DATUM.search, self._lines))
 
     def mentioned_units(self, name: str) -> list[str]:
-        """What may be the unit of a column: from remarks such as "Level in ft", and then the general ones."""
+        """The candidates for a column's unit: from remarks such as "Level in ft", and then the general ones."""
         word = name.replace("_", " ")
         remark = re.compile(rf"\b{re.escape(word)}s?\b[^:=(\[]*?(?: in |[:=(\[,])\s*([^()\[\]]+)", re.I)
         found = [match[1] for line in self._lines if len(word) > 1 and (match := remark.search(line))]

@@ -1,9 +1,6 @@
-"""The one reader and the one writer of tables."""
+"""Tables of quantities: read from text or a workbook into SI, and written as CSV."""
 
-import copy
 import csv
-import itertools
-import logging
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime
@@ -14,71 +11,20 @@ from typing import Any, TextIO
 import numpy as np
 
 from fe_swi.errors import InputError
+from fe_swi.formats.columns import TextColumns, guarded
 from fe_swi.formats.dates import date_order, is_date, look_like_day_numbers, may_begin_with_year, seconds_since
-from fe_swi.formats.headings import AXES, Heading, parse_heading, plain_name
-from fe_swi.formats.layout import Layout, refuse_summary_row, text_layout
+from fe_swi.formats.headings import AXES
+from fe_swi.formats.layout import Layout, text_layout
 from fe_swi.formats.limits import MAX_COORDINATE
 from fe_swi.formats.loggers import logger_layout
 from fe_swi.formats.numerals import MISSING, decimal_marks, is_numeral, parse_numeral, unit_after
-from fe_swi.formats.preamble import Preamble
-from fe_swi.formats.text import decode, listed, quoted, read_bytes, suggestion
+from fe_swi.formats.text import decode, quoted, read_bytes
 from fe_swi.formats.units import converts, has_datum, is_unit, unit_size
-from fe_swi.formats.unread import Usage
 from fe_swi.formats.workbook import is_workbook, workbook_layout
 
-log = logging.getLogger("fe_swi")
 
-_PROBLEMS_LISTED = 10
-_CELLS_GLIMPSED = 50
-# A spreadsheet runs a cell that starts with one of these as a formula; this reader takes # for a comment.
-_ACTIVE = ("=", "+", "-", "@", "#")
-
-
-class Table:
-    """Columns of text that are converted when asked for.
-
-    `names` are the columns' names in lower case, with underscores for spaces and without their units. The table
-    notes which columns were read, so that whoever opened it can end with `warn_of_unread`.
-    """
-
-    def __init__(self, source: str, layout: Layout) -> None:
-        if not layout.rows:
-            raise InputError(f"{source}: the table has a header but no rows.")
-        refuse_summary_row(layout, source)
-        self.source = source
-        self._separator = layout.separator
-        self._lines = [line for line, _ in layout.rows]
-        self._columns = list(itertools.zip_longest(*(cells for _, cells in layout.rows), fillvalue=""))
-        self._columns += [("",) * len(self)] * (len(layout.header) - len(self._columns))
-        self.header = _header(layout, self._columns)
-        self._headings = [parse_heading(cell) for cell in self.header]
-        self.names = [heading.name for heading in self._headings if heading.name]
-        self.preamble = Preamble(layout.preamble, self.names)
-        #: What every warning of an unread column is to add.
-        self.remark = ""
-        self._assumed: set[str] = set()
-        self.usage = Usage()
-
-    def __len__(self) -> int:
-        return len(self._lines)
-
-    def has(self, name: str) -> bool:
-        if not (found := self._matches(name)):
-            self.usage.sought[name] = None
-        return bool(found)
-
-    def first_of(self, *names: str) -> str | None:
-        """The first of several names for one quantity that the table has."""
-        return next(filter(self.has, names), None)
-
-    def place(self, row: int) -> str:
-        return f"{self.source}, line {self._lines[row]}"
-
-    def places(self) -> list[str]:
-        return [self.place(row) for row in range(len(self))]
-
-    def heading(self, name: str) -> Heading:
-        return self._headings[self._index(name)]
+class Table(TextColumns):
+    """A table whose columns are converted to SI numbers, times or positions when they are asked for."""
 
     def unit(self, name: str) -> str:
         """The unit that the header, or a line above it, gives for a column; or "%" if every cell has that; or ""."""
@@ -100,60 +46,16 @@ class Table:
             return np.full(len(self), unit)
         return np.array([unit_after(cell) or unit for cell in self.texts(name)])
 
-    def glimpse(self, whole: bool = False) -> dict[str, list[str]]:
-        """The first cells that each column has filled, or all, to tell what it holds. This is not reading it."""
-        filled = ((cell for cell in map(str.strip, cells) if cell.lower() not in MISSING) for cells in self._columns)
-        most = None if whole else _CELLS_GLIMPSED
-        pairs = zip(self._headings, filled, strict=False)
-        return {heading.name: list(itertools.islice(cells, most)) for heading, cells in pairs if heading.name}
-
-    def with_cells(self, name: str, cells: Sequence[str]) -> "Table":
-        """This table with other cells in one column. What is read there counts as read here."""
-        table, index = copy.copy(self), self._index(name)
-        table._columns = [*self._columns[:index], tuple(cells), *self._columns[index + 1 :]]
-        return table
-
-    def only(self, rows: np.ndarray) -> "Table":
-        """This table with only the marked rows. What is read there counts as read here."""
-        table, marks = copy.copy(self), rows.tolist()
-        table._columns = [tuple(itertools.compress(cells, marks)) for cells in self._columns]
-        table._lines = list(itertools.compress(self._lines, marks))
-        return table
-
-    def texts(self, name: str) -> list[str]:
-        return [_unguarded(cell.strip()) for cell in self._cells(name)]
-
-    def as_written(self) -> dict[str, list[str]]:
-        """Every named column as text under its own heading, to be passed on to `write_table`."""
-        return {cell: self.texts(cell) for cell, (name, *_) in zip(self.header, self._headings, strict=True) if name}
-
-    def listing(self) -> str:
-        """A sentence that lists the columns."""
-        return f"The columns are: {listed([cell for cell in self.header if cell])}."
-
-    def set_aside(self, name: str, reason: str) -> None:
-        """Counts a column as unread, and gives the sentence that the warning is to add."""
-        self.usage.read.discard(self._index(name))
-        self.usage.reasons[self._index(name)] = reason
-
-    def was_read(self, name: str) -> bool:
-        return not self.usage.read.isdisjoint(self._matches(name))
-
-    def unread(self, only_set_aside: bool = False) -> list[str]:
-        """Messages that name every column which holds something and was not read."""
-        messages = self.usage.messages(self.header, self._columns, only_set_aside)
-        return [f"{self.source}: {message}{self.remark}" for message in messages]
-
-    def warn_of_unread(self, only_set_aside: bool = False) -> None:
-        for message in self.unread(only_set_aside):
-            log.warning("%s", message)
-
     def numbers(self, name: str, si_unit: str, allow_empty: bool = False, default_unit: str = "") -> np.ndarray:
         """A column in `si_unit`, with NaN for empty cells if they are allowed.
 
         A cell's own unit holds first, then the header's, then `default_unit`, and else the number is SI.
         """
-        size = self._unit_size(name, si_unit, default_unit)
+        unit = self._column_unit(name, si_unit, default_unit)
+        try:
+            size = unit_size(unit, si_unit)
+        except InputError as error:
+            raise InputError(f"{self.source}, column '{name}': {error}") from None
         values = self._plain_numbers(name, size)
         if values is None:
             mark = self._decimal_mark(name)
@@ -181,19 +83,14 @@ class Table:
         if not dates and (self._plain_numbers(name, 1.0) is not None or not any(map(is_date, set(cells)))):
             seconds = self.numbers(name, "s", allow_empty=True)
             if not self.unit(name) and start is not None and look_like_day_numbers(seconds, start):
-                log.warning(
-                    "%s, column '%s': the numbers are read as seconds, but look like a spreadsheet's day numbers. "
-                    "If they are dates, format them as dates.",
-                    self.source,
-                    name,
-                )
+                doubt = "the numbers are read as seconds, but look like a spreadsheet's day numbers."
+                self.warn(name, f"{doubt} If they are dates, format them as dates.")
             return seconds
         shown = "".join(dict.fromkeys(filter("dmy".__contains__, self.heading(name).date_form.lower())))
         order = date_order(set(cells), shown if shown in ("dmy", "mdy", "ymd") else order)
         if start and order != "ymd" and not shown and may_begin_with_year(cells[0], start):
-            self._assume(
-                name, f'{quoted(cells[0])} is taken to end with its year. If not, give [time] date_order = "ymd".'
-            )
+            doubt = f"{quoted(cells[0])} is taken to end with its year."
+            self.warn(name, f'{doubt} If not, give [time] date_order = "ymd".')
         return self._convert(name, lambda cell: seconds_since(start, cell, order), cells)
 
     def points(self, section: bool = False) -> np.ndarray:
@@ -204,8 +101,8 @@ class Table:
             for index in self._matches(y):
                 # One y for all rows is the section's own plane, and says nothing more.
                 if len(set(self._columns[index])) == 1:
-                    self.usage.read.add(index)
-                self.usage.reasons[index] = "A section lies along x."
+                    self._read.add(index)
+                self._reasons[index] = "A section lies along x."
         across = np.zeros(len(self)) if section else self.coordinates(y)
         return np.column_stack([self.coordinates(x), across, self.coordinates(z)])
 
@@ -219,72 +116,17 @@ class Table:
         self.refuse(np.abs(values) > MAX_COORDINATE, name, f"the position is beyond {MAX_COORDINATE:g} m.")
         return values
 
-    def require(self, *names: str) -> None:
-        """Refuses the table if any of these columns is missing."""
-        problems = [
-            f"{self.source}: there is no column '{name}'. {self.listing()}{suggestion(name, self.names)}"
-            for name in names
-            if not self.has(name)
-        ]
-        if problems:
-            raise InputError(*problems)
-
-    def refuse(self, faulty: np.ndarray, name: str, cause: str) -> None:
-        """Refuses the table if any row is marked as faulty in this column."""
-        self._report(name, [(int(row), cause) for row in np.flatnonzero(faulty)])
-
-    def _report(self, name: str, faults: list[tuple[int, str]]) -> None:
-        problems = [f"{self.place(row)}, column '{name}': {cause}" for row, cause in faults[:_PROBLEMS_LISTED]]
-        if len(faults) > _PROBLEMS_LISTED:
-            problems.append(f"{self.source}, column '{name}': {len(faults) - _PROBLEMS_LISTED} more rows have faults.")
-        if problems:
-            raise InputError(*problems)
-
-    def _matches(self, name: str) -> list[int]:
-        """The columns of this name. A name with a unit picks the column that is headed just so."""
-        wanted, whole = parse_heading(name).name, plain_name(name)
-        if wanted != whole:
-            exact = [index for index, cell in enumerate(self.header) if plain_name(cell) == whole]
-            if exact := exact or [index for index, heading in enumerate(self._headings) if heading.name == whole]:
-                return exact
-        return [index for index, heading in enumerate(self._headings) if wanted and heading.name == wanted]
-
-    def _cells(self, name: str) -> tuple[str, ...]:
-        self.usage.read.add(index := self._index(name))
-        return self._columns[index]
-
-    def _index(self, name: str) -> int:
-        self.require(name)
-        first, *others = self._matches(name)
-        if others:
-            raise InputError(f"{self.source}: {len(others) + 1} columns are named '{name}'. Rename all but one.")
-        return first
-
-    def _assume(self, name: str, text: str) -> None:
-        if (message := f"{self.source}, column '{name}': {text}") not in self._assumed:
-            self._assumed.add(message)
-            log.warning("%s", message)
-
     def _column_unit(self, name: str, si_unit: str, default_unit: str) -> str:
         if unit := self.unit(name) or default_unit:
             return unit
         for unit in self.preamble.mentioned_units(self.heading(name).name):
             if converts(unit, si_unit):
                 if unit != si_unit:
-                    self._assume(name, f"it is taken to be in {unit}, as a line above the header says.")
+                    self.warn(name, f"it is taken to be in {unit}, as a line above the header says.")
                 return unit
             if not is_unit(unit):
-                self._assume(
-                    name, f"{quoted(unit)}, above the header, is not used as its unit. Give one in the heading."
-                )
+                self.warn(name, f"{quoted(unit)}, above the header, is not used as its unit. Give one in the heading.")
         return ""
-
-    def _unit_size(self, name: str, si_unit: str, default_unit: str) -> float:
-        unit = self._column_unit(name, si_unit, default_unit)
-        try:
-            return unit_size(unit, si_unit)
-        except InputError as error:
-            raise InputError(f"{self.source}, column '{name}': {error}") from None
 
     def _plain_numbers(self, name: str, size: float) -> np.ndarray | None:
         """The column at once, if it holds only empty cells and finite numbers with no mark but the decimal one."""
@@ -341,15 +183,6 @@ def _number(cell: str, mark: str, size: float, si_unit: str) -> float:
     return value
 
 
-def _header(layout: Layout, columns: list[tuple[str, ...]]) -> list[str]:
-    """A column with no heading is called by its number, unless it is empty or only counts the rows."""
-    header = [_unguarded(cell) for cell in layout.header]
-    for index, (name, cells) in enumerate(zip(header, columns, strict=False)):
-        if not name.strip() and not all(c.strip() in ("", str(n), str(n + 1)) for n, c in enumerate(cells)):
-            header[index] = f"column {index + 1}"
-    return header
-
-
 def read_table(path: Path | str) -> Table:
     """The table in a text file or an .xlsx workbook."""
     content = read_bytes(path)
@@ -380,13 +213,4 @@ def write_table(target: Path | str | TextIO, columns: Mapping[str, Sequence[Any]
 
 def _cells(values: Iterable[Any]) -> list[str]:
     plain = values.tolist() if isinstance(values, np.ndarray) else values
-    return [_guarded(v) if isinstance(v, str) else "" if v is None or v != v else str(v) for v in plain]
-
-
-def _guarded(text: str) -> str:
-    """A leading apostrophe makes a spreadsheet take the cell as text."""
-    return "'" + text if text.lstrip().startswith(_ACTIVE) and not is_numeral(text) else text
-
-
-def _unguarded(cell: str) -> str:
-    return cell[1:] if cell.startswith("'") and cell[1:].lstrip().startswith(_ACTIVE) else cell
+    return [guarded(v) if isinstance(v, str) else "" if v is None or v != v else str(v) for v in plain]

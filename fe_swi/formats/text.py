@@ -2,15 +2,12 @@
 
 import codecs
 import difflib
-import logging
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from fe_swi.errors import InputError
+from fe_swi.errors import InputError, log
 from fe_swi.formats.limits import MAX_FILE_BYTES
-
-log = logging.getLogger("fe_swi")
 
 _NAMES_LISTED = 30
 # The marks of UTF-32 come first, because one of them starts with a mark of UTF-16.
@@ -54,7 +51,7 @@ def read_text(path: Path | str) -> str:
 
 
 def decode(content: bytes, path: Path | str) -> str:
-    """What `read_text` gives for a file with this content."""
+    """The text of a file's content, as `read_text` gives it."""
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     encoding = encoding or _wide_encoding(content)
     try:

@@ -1,29 +1,27 @@
 """When each row of a table was measured: which columns say so, and on what clock."""
 
-import logging
 import re
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
 import numpy as np
 
-from fe_swi.formats.clocks import (
-    OF_SOMETHING_ELSE,
-    all_are,
-    is_clock,
-    is_spreadsheet_clock,
-    most_are,
-    with_clocks,
-    with_zones,
+from fe_swi.formats import clocks
+from fe_swi.formats.clocks import OF_SOMETHING_ELSE, all_are, is_spreadsheet_clock, most_are
+from fe_swi.formats.dates import (
+    UNIX_WORD,
+    are_unix_times,
+    date_from_digits,
+    date_parts,
+    from_unix,
+    is_date,
+    is_time_of_day,
+    with_separators,
 )
-from fe_swi.formats.dates import date_from_digits, date_parts, is_date, is_time_of_day
-from fe_swi.formats.digit_dates import UNIX_WORD, are_unix_times, from_unix, with_separators
 from fe_swi.formats.headings import TIME
-from fe_swi.formats.numerals import MISSING, is_numeral
+from fe_swi.formats.numerals import is_numeral
 from fe_swi.formats.tables import Table
 from fe_swi.formats.units import DAY, converts
-
-log = logging.getLogger("fe_swi")
 
 _DATE_WORD = re.compile(r"dat[eu]|stamp|(?:^|_)dt|fecha|month|period|yyyy|ymd|sampled|collected|measured|^when$|^day$")
 _OF_THE_READING = re.compile(r"sampl|collect|measur|read|obs|activity|start|from|begin")
@@ -33,7 +31,7 @@ _ELAPSED = ("elapsed_time", "elapsed", "time_elapsed", "t")
 
 @dataclass(frozen=True)
 class Calendar:
-    """What a case says about times: the date of time 0, the order of day and month, and its first step."""
+    """A case's calendar: the date of time 0, the order of day and month, and its first step."""
 
     start: datetime | None = None
     order: str | None = None
@@ -76,8 +74,9 @@ def row_times(table: Table, calendar: Calendar) -> Times | None:
         name = None
     if name and not (elapsed and calendar.start is None):
         cells = _spelt_dates(table, name, calendar) if dated else _dates_from_parts(table, name, columns)
-        if not elapsed or is_clock(table, elapsed, name, cells, calendar.start, calendar.order):
-            cells = with_zones(table, name, with_clocks(table, name, cells, columns), columns, calendar.start)
+        if not elapsed or clocks.is_clock(table, elapsed, name, cells, calendar.start, calendar.order):
+            cells = clocks.with_clocks(table, name, cells, columns)
+            cells = clocks.with_zones(table, name, cells, columns, calendar.start)
             return Times(name, table.times(name, calendar.start, calendar.order, cells), dated=True)
         table.set_aside(name, f"The times are those of '{elapsed}'.")
     if elapsed is None:
@@ -85,14 +84,10 @@ def row_times(table: Table, calendar: Calendar) -> Times | None:
     seconds = table.times(elapsed, calendar.start)
     bare = seconds[(table.units(elapsed, "s") == "") & ~np.isnan(seconds)]
     if not table.unit(elapsed) and are_unix_times(columns.get(elapsed, []), calendar.start):
-        log.warning(
-            "%s, column '%s': the numbers are read as seconds from the start, but look like Unix times. "
-            "If they are, head the column 'unix time'.",
-            table.source,
-            elapsed,
-        )
+        looks = "the numbers are read as seconds from the start, but look like Unix times."
+        table.warn(elapsed, f"{looks} If they are, head the column 'unix time'.")
     if doubt := calendar.doubt_seconds(bare.max(initial=0.0)):
-        log.warning("%s, column '%s': %s", table.source, elapsed, doubt)
+        table.warn(elapsed, doubt)
     return Times(elapsed, seconds)
 
 
@@ -117,11 +112,7 @@ def _date_column(table: Table, columns: dict[str, list[str]], calendar: Calendar
         if name in TIME and any(map(is_date, cells)):
             return not most_are(cells, is_spreadsheet_clock)
         if most_are(cells, is_date):
-            return (
-                not _LABEL.search(name)
-                and not OF_SOMETHING_ELSE.search(name)
-                and not most_are(cells, is_spreadsheet_clock)
-            )
+            return not (_LABEL.search(name) or OF_SOMETHING_ELSE.search(name) or most_are(cells, is_spreadsheet_clock))
         if _holds_unix_times(table, name, cells, calendar):
             return True
         if name == "time" and not table.unit(name):
@@ -141,7 +132,7 @@ def _date_column(table: Table, columns: dict[str, list[str]], calendar: Calendar
 
 
 def _holds_unix_times(table: Table, name: str, cells: list[str], calendar: Calendar) -> bool:
-    """Under a plain "time", such numbers are the seconds of a long run."""
+    """Whether a column holds Unix times. Under a plain "time", such numbers are the seconds of a long run."""
     named = UNIX_WORD.search(name) or (_DATE_WORD.search(name) and not table.unit(name))
     return bool(named) and not OF_SOMETHING_ELSE.search(name) and are_unix_times(cells, calendar.start)
 
@@ -152,32 +143,31 @@ def _needs_separators(table: Table, name: str, cells: list[str], calendar: Calen
     ordered = "dd" in form or bool(calendar.order)
     if not re.search(r"dat[eu]|fecha", name) or table.unit(name):
         return False
-    return all_are(cells, lambda c: with_separators(c, ordered)) and (
-        "dd" in form or not all_are(cells, date_from_digits)
-    )
+    year_first = "dd" not in form and all_are(cells, date_from_digits)
+    return not year_first and all_are(cells, lambda cell: with_separators(cell, ordered))
 
 
 def _elapsed_column(table: Table, columns: dict[str, list[str]], dated: str | None) -> str | None:
     """The column of elapsed times. Beside dates, it may yet prove to hold times of day."""
     if dated or _year_column(columns):
         cells = columns.get("time", []) if dated != "time" else []
-        clocks = any(is_time_of_day(cell) or is_spreadsheet_clock(cell) or is_date(cell) for cell in cells)
-        return "time" if cells and not clocks else None
+        of_day = any(is_time_of_day(cell) or is_spreadsheet_clock(cell) or is_date(cell) for cell in cells)
+        return "time" if cells and not of_day else None
     timed = (name for name in _ELAPSED if name in columns and converts(table.unit(name), "s"))
     return next((name for name in TIME if columns.get(name)), None) or next(timed, None) or table.first_of(*TIME)
 
 
 def _spelt_dates(table: Table, name: str, calendar: Calendar) -> list[str]:
-    cells = ["" if cell.lower() in MISSING else cell for cell in table.texts(name)]
+    cells = table.filled(name)
     filled = list(filter(None, cells))
     if _holds_unix_times(table, name, filled, calendar):
         return list(map(from_unix, cells))
     if _needs_separators(table, name, filled, calendar):
         return [with_separators(cell, True) or cell for cell in cells]
     if name == "time" and (digits := next((cell for cell in cells if len(cell) == 8 and cell.isdecimal()), None)):
-        log.warning("%s, column 'time': %s is read as a date. For seconds, head it 'time (s)'.", table.source, digits)
+        table.warn(name, f"{digits} is read as a date. For seconds, head it 'time (s)'.")
     if "month" not in name and (digits := next((c for c in cells if len(c) == 6 and date_from_digits(c)), None)):
-        log.warning("%s, column '%s': %s is read as a year and a month.", table.source, name, digits)
+        table.warn(name, f"{digits} is read as a year and a month.")
     cells = [date_from_digits(cell) or cell if cell.isdecimal() else cell for cell in cells]
     bare = np.array([is_numeral(cell) and not is_date(cell) for cell in cells])
     table.refuse(bare, name, "this is a number, not a date. Write it like 2024-03-31.")

@@ -1,6 +1,5 @@
 """Salinity samples and heads measured in wells."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -9,14 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe_swi.errors import InputError
-from fe_swi.formats.measured import Measured, coded_rows, has_values, read_measured
-from fe_swi.formats.qualifiers import with_own_units
+from fe_swi.errors import InputError, log
+from fe_swi.formats.measured import Measured, coded_rows, has_values, read_measured, with_own_units
 from fe_swi.formats.tables import Table, read_table, write_table
 from fe_swi.formats.timing import Calendar, row_times
 from fe_swi.formats.units import converts, is_salt_content
-
-log = logging.getLogger("fe_swi")
 
 _HEAD = ("head", "fresh_water_head", "freshwater_head", "hydraulic_head")
 _SALINITY = ("salinity", "practical_salinity", "sal")
@@ -105,19 +101,15 @@ def read_samples(
     ]
     data = _read(source, measures, error, start, section)
     if data.errors is not None and data.errors.max() > 1:
+        fix = "If per cent is meant, head the column 'error (%)'."
         log.warning(
-            "%s: the error is %.3g %% of the salinity of sea water, so this sample counts for next to nothing. "
-            "If per cent is meant, head the column 'error (%%)'.",
-            data.places[int(data.errors.argmax())],
-            100 * data.errors.max(),
+            f"{data.places[int(data.errors.argmax())]}: the error is {100 * data.errors.max():.3g} % of the salinity "
+            f"of sea water, so this sample counts for next to nothing. {fix}"
         )
     if data.values is not None and (odd := (data.values > 3) | (data.values <= -1)).any():
         row = int(np.where(odd, np.abs(data.values), 0).argmax())
-        log.warning(
-            "%s: the salinity is %.3g times that of sea water. If that is not meant, give the unit in the header.",
-            data.places[row],
-            data.values[row],
-        )
+        found = f"{data.places[row]}: the salinity is {data.values[row]:.3g} times that of sea water."
+        log.warning(f"{found} If that is not meant, give the unit in the header.")
     return data
 
 
@@ -197,11 +189,8 @@ def _own_errors(table: Table, measured: Measured | None, measure: _Measure, scal
             own, share = scale, part.numbers("error", "1", True)
             errors[rows] = share * np.abs(measured.values[rows])
             if (share > 1).any():
-                log.warning(
-                    "%s: the error is %.3g %% of the value. Is that meant?",
-                    part.place(int(np.nanargmax(share))),
-                    100 * np.nanmax(share),
-                )
+                row = int(np.nanargmax(share))
+                log.warning(f"{part.place(row)}: the error is {100 * share[row]:.3g} % of the value. Is that meant?")
             part.refuse(share <= 0, "error", "an error must be positive.")
             # A share of nothing is no error, so the case's own has to serve.
             errors[rows & (errors == 0)] = np.nan

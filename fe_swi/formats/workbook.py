@@ -1,18 +1,16 @@
 """Tables in .xlsx workbooks."""
 
 import io
-import logging
 import re
 import warnings
 import zipfile
 from datetime import date, time, timedelta
+from typing import Any
 
-from fe_swi.errors import InputError
+from fe_swi.errors import InputError, log
 from fe_swi.formats.layout import Layout, Row, sheet_layout
 from fe_swi.formats.limits import MAX_FILE_BYTES
 from fe_swi.formats.numerals import reads_either_way
-
-log = logging.getLogger("fe_swi")
 
 
 def is_workbook(content: bytes) -> bool:
@@ -51,16 +49,7 @@ def _sheets(content: bytes, source: str) -> dict[str, list[Row]]:
                     result.reset_dimensions()
                     formula.reset_dimensions()
                     pairs = zip(result.iter_rows(), formula.values, strict=True)
-                    rows = (
-                        # A formula whose result was never stored stays text, and is refused where a number is due.
-                        [
-                            _text(typed)
-                            if cell.data_type == "n" and cell.value is None
-                            else _shown(cell.value, cell.number_format)
-                            for cell, typed in zip(*pair, strict=True)
-                        ]
-                        for pair in pairs
-                    )
+                    rows = ([_shown(*cell) for cell in zip(*pair, strict=True)] for pair in pairs)
                     sheets[result.title] = [(n, row) for n, row in enumerate(rows, 1) if any(row)]
             return sheets
     except InputError:
@@ -69,11 +58,14 @@ def _sheets(content: bytes, source: str) -> dict[str, list[Row]]:
         raise InputError(f"{source}: this is not a readable .xlsx workbook. Save it again as .xlsx or CSV.") from None
 
 
-def _shown(value: object, number_format: str | None) -> str:
-    """A cell that is shown as 45% keeps that unit, whether it holds 0.45, or 45 with the sign as a mere suffix."""
-    if isinstance(value, bool) or not isinstance(value, int | float) or "%" not in (number_format or ""):
+def _shown(cell: Any, formula: object) -> str:
+    """A cell as text. One that is shown as 45% keeps that unit, whether it holds 0.45, or 45 with a mere suffix."""
+    value, number_format = cell.value, cell.number_format or ""
+    if cell.data_type == "n" and value is None:
+        return _text(formula)  # Its result was never stored, so it is refused where a number is due.
+    if isinstance(value, bool) or not isinstance(value, int | float) or "%" not in number_format:
         return _text(value)
-    scales = "%" in re.sub(r'"[^"]*"|[\\_*].', "", number_format or "")
+    scales = "%" in re.sub(r'"[^"]*"|[\\_*].', "", number_format)
     return _text(float(f"{100 * value:.15g}") if scales else value) + " %"
 
 

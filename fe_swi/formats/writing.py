@@ -32,19 +32,11 @@ def on_every_rank(comm: MPI.Comm, path: Path | str, action: Callable[[], None]) 
 
 def _outcome[T](path: Path | str, action: Callable[[], T]) -> T | InputError:
     try:
-        with writing(path):
-            return action()
+        return action()
+    except OSError as error:
+        return InputError(refusal(destination(path), error))
     except InputError as error:
         return error
-
-
-@contextmanager
-def writing(path: Path | str) -> Iterator[None]:
-    """Turns the system's refusal to write into a message for the user."""
-    try:
-        yield
-    except OSError as error:
-        raise InputError(refusal(destination(path), error)) from None
 
 
 def refusal(place: Path | str, error: OSError) -> str:
@@ -66,14 +58,15 @@ def atomic(file: Path | str) -> Iterator[Path]:
     """A temporary path with the same suffix, which replaces the file only once the block has written all of it."""
     file = Path(file)
     partial = file.with_name(_PARTIAL + file.name)
-    with writing(file):
-        try:
-            yield partial
-            sync(partial)
-            partial.replace(file)
-        finally:
-            with suppress(OSError):
-                partial.unlink()
+    try:
+        yield partial
+        sync(partial)
+        partial.replace(file)
+    except OSError as error:
+        raise InputError(refusal(destination(file), error)) from None
+    finally:
+        with suppress(OSError):
+            partial.unlink()
 
 
 def sync(file: Path) -> None:

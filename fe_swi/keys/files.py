@@ -56,10 +56,10 @@ class Files:
         return short(path)
 
     def table(self, path: Path, chosen: bool = False) -> Table:
-        """`chosen` tells that the case picks one of its columns by name."""
+        """The table in a file. `chosen` tells that the case picks one of its columns by name."""
         if path not in self._tables:
             self._tables[path] = read_table(self.use(path))
-        self._tables[path].usage.chosen |= chosen
+        self._tables[path].chosen |= chosen
         return self._tables[path]
 
     def unread(self) -> list[str]:

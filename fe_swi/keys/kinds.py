@@ -97,7 +97,7 @@ class Moment(Number):
 
 
 class Instant(Moment):
-    """A time that stands by itself, so that no other shows whether a bare number is meant as seconds."""
+    """A single time. It warns of a bare number within the first step, which may not be meant as seconds."""
 
     def read(self, entry: Entry, label: str, context: Context) -> float:
         value = super().read(entry, label, context)

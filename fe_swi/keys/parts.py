@@ -36,7 +36,7 @@ class Part:
 
 @dataclass
 class Context:
-    """What reading a value needs, and all that was found wrong so far."""
+    """The state of reading a case: what its values need, and the problems that were found so far."""
 
     files: Files
     #: Loads the case that `[initial]` names.
@@ -147,7 +147,7 @@ def _other_hint(name: str, declared: Mapping[str, Field[Any]]) -> str:
 
 @dataclass(frozen=True)
 class Table(Kind):
-    """`[name]`."""
+    """A table, written `[name]`."""
 
     part: type[Part]
 
@@ -162,7 +162,7 @@ class Table(Kind):
 
 @dataclass(frozen=True)
 class Tables(Kind):
-    """`[[name]]`, any number of times."""
+    """Any number of tables, each written `[[name]]`."""
 
     part: type[Part]
 

@@ -49,7 +49,7 @@ def parse(text: str, name: Path, folder: Path) -> Entry:
 
 
 def loads(text: str) -> dict[str, Any]:
-    """`tomllib.loads`, with an InputError for all that it refuses."""
+    """The table in a TOML text. All that `tomllib` refuses is an InputError."""
     try:
         return tomllib.loads(text)
     except ValueError as error:

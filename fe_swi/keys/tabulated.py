@@ -1,6 +1,7 @@
 """The kinds of value that may come from a table: surfaces, fields and time series."""
 
 from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +13,10 @@ from fe_swi.formats.no_data import no_data_codes
 from fe_swi.formats.series import Series
 from fe_swi.formats.tables import Table
 from fe_swi.formats.timing import row_times, time_column
-from fe_swi.formats.units import DAY, is_per_month, number_of, unit_of
+from fe_swi.formats.units import DAY, MONTH, is_per_month, number_of, unit_of
 from fe_swi.keys.entries import Entry
 from fe_swi.keys.files import locate
 from fe_swi.keys.kinds import Choice, File, Many, Moment, Name, Number, Salinity, Vector, date_text
-from fe_swi.keys.months import by_calendar_months
 from fe_swi.keys.parts import Context, Kind, Part, key, read_part
 
 COORDINATE = Number("m", f"[{-MAX_COORDINATE:g}, {MAX_COORDINATE:g}]")
@@ -75,7 +75,7 @@ def _measured(table: Table, column: str, number: Number, context: Context) -> Me
 
 
 def read_field(path: Path, column: str, number: Number, context: Context, chosen: bool) -> PointField:
-    """`chosen` tells that the case names the column."""
+    """A column of a table at its points. `chosen` tells that the case names the column."""
     measured = _measured(context.files.table(path, chosen), column, number, context)
     return PointField(measured.table.points(context.section), measured.values)
 
@@ -86,7 +86,7 @@ def _read_surface(path: Path, context: Context) -> np.ndarray:
 
 
 def _doubt_codes(values: list[Entry], entry: Entry, label: str, context: Context) -> None:
-    """A list that was pasted from a record may hold its codes for no data."""
+    """Warns of codes for no data in a list, which may have been pasted from a record."""
     written = np.array([number_of(each.value) for each in values])
     codes, doubtful = no_data_codes(written)
     for value in np.unique(written[codes | doubtful]):
@@ -178,4 +178,19 @@ def _checked(series: Series, monthly: np.ndarray, context: Context) -> Series:
     if series.times[0] > 0:
         raise InputError(f"the series begins at {series.times[0] / DAY:g} day. Add the value that holds at time 0.")
     start = context.calendar.start
-    return by_calendar_months(series, monthly, start) if start and monthly.any() else series
+    return _by_calendar_months(series, monthly, start) if start and monthly.any() else series
+
+
+def _by_calendar_months(series: Series, monthly: np.ndarray, start: datetime) -> Series:
+    """The series, with the values marked as `monthly` spread over the months of their dates, each of its own length.
+
+    They come converted with the mean month. That is kept for whatever follows the month of the last row.
+    """
+    origin, second = np.datetime64(start.replace(tzinfo=None), "us"), np.timedelta64(1, "s")
+    first, last = (origin + np.floor(series.times[[0, -1]]).astype(int) * second).astype("datetime64[M]")
+    edges = (np.arange(first, last + np.timedelta64(2, "M")).astype(origin.dtype) - origin) / second
+    factors = np.append(MONTH / np.diff(edges), 1.0)
+    times = series.times if series.linear else np.union1d(series.times, edges[1:])
+    rows = np.searchsorted(series.times, times, side="right") - 1
+    months = np.searchsorted(edges, times, side="right") - 1
+    return Series(times, series.values[rows] * np.where(monthly[rows], factors[months], 1.0), series.linear)

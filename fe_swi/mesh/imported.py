@@ -1,7 +1,6 @@
 """Gmsh files as aquifers: physical volumes are layers, and physical surfaces are sides."""
 
 import errno
-import logging
 import os
 import tempfile
 from dataclasses import replace
@@ -10,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from mpi4py import MPI
 
-from fe_swi.errors import InputError
+from fe_swi.errors import InputError, log
 from fe_swi.fem.operators import Array
 from fe_swi.mesh.cells import SHAPES, row_labels, rows_among
 from fe_swi.mesh.domain import Domain
@@ -19,8 +18,6 @@ from fe_swi.mesh.plan import COMPASS
 from fe_swi.mesh.raw import RawMesh, build_domain
 from fe_swi.mesh.session import gmsh_model
 from fe_swi.mesh.soundness import Elements, boundary, right_handed
-
-_log = logging.getLogger("fe_swi")
 
 _WRITING = {"Mesh.MshFileVersion": 4.1, "Mesh.Binary": 0, "Mesh.SaveAll": 0, "Mesh.ScalingFactor": 1}
 
@@ -77,7 +74,7 @@ def write_mesh(raw: RawMesh, path: str | Path) -> None:
 
 
 def _require_whole(file: Path) -> None:
-    """Gmsh says nothing of a write that failed. Writing on from there brings out the system's reason."""
+    """Raises if Gmsh cut the file short, which it does silently. Writing on brings out the system's reason."""
     with file.open("rb+") as stream:
         stream.seek(max(0, file.stat().st_size - 100))
         if not stream.read().rstrip().endswith(b"$EndElements"):
@@ -162,7 +159,7 @@ def _section(file: MshFile, points: Array, path: str) -> Array:
             "Give every volume a physical group, and mesh in three dimensions (gmsh -3)."
         )
     if level[2]:
-        _log.info("%s: the mesh lies in the x-y plane, and is read as a vertical section with y as the height.", path)
+        log.info("%s: the mesh lies in the x-y plane, and is read as a vertical section with y as the height.", path)
     return points[:, [0, 1 if level[2] else 2]]
 
 
@@ -194,10 +191,8 @@ def _layers(file: MshFile, listed: Elements, tags: Array) -> tuple[tuple[str, ..
 
 def _report_left_out(file: MshFile, meshed: Array, dim: int, path: str) -> None:
     for tag in np.setdiff1d([tag for of, tag in file.entities if of == dim], meshed):
-        _log.warning(
-            "%s: %s %d has no cells, so it is not part of the aquifer. Gmsh saves only what is in a physical group.",
-            *(path, "volume" if dim == 3 else "surface", tag),
-        )
+        found = f"{path}: {'volume' if dim == 3 else 'surface'} {tag} has no cells"
+        log.warning(f"{found}, so it is not part of the aquifer. Gmsh saves only what is in a physical group.")
 
 
 def _named_sides(file: MshFile, kind: int, outer: Array, path: str) -> dict[str, Array]:
@@ -212,8 +207,6 @@ def _named_sides(file: MshFile, kind: int, outer: Array, path: str) -> dict[str,
         facets = nodes[group == index]
         sides[name] = rows_among(outer, facets)
         if inner := np.count_nonzero(~rows_among(facets, outer)):
-            _log.warning(
-                "%s: %d of the %d facets of '%s' are not on the outside of the mesh, and can carry no boundary.",
-                *(path, inner, len(facets), name),
-            )
+            found = f"{path}: {inner} of the {len(facets)} facets of '{name}'"
+            log.warning(f"{found} are not on the outside of the mesh, and can carry no boundary.")
     return sides

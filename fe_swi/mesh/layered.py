@@ -1,12 +1,11 @@
 """Meshes of layered aquifers: a plan from Gmsh, extruded between the layers' surfaces."""
 
-import logging
 from collections.abc import Sequence
 
 import numpy as np
 from mpi4py import MPI
 
-from fe_swi.errors import InputError
+from fe_swi.errors import InputError, log
 from fe_swi.fem.operators import Array
 from fe_swi.mesh.cells import SECTION_CELLS, parts
 from fe_swi.mesh.columns import extrude
@@ -15,10 +14,6 @@ from fe_swi.mesh.plan import COMPASS, Footprint, Plan, Refinement, grid_plan, tr
 from fe_swi.mesh.raw import RawMesh, build_domain
 from fe_swi.mesh.strata import Stratum, stack
 from fe_swi.mesh.surface import Surface, place
-
-__all__ = ["Refinement", "Stratum", "count_cells", "layered_mesh", "layered_raw"]
-
-_log = logging.getLogger("fe_swi")
 
 
 def layered_mesh(
@@ -125,7 +120,7 @@ def _report_coverage(surface: Surface, footprint: Footprint) -> None:
     if np.maximum(first - high, low - last).max() > footprint.size.max():
         raise InputError(f"{spans}. Give both in the same coordinates, or set mesh.origin.")
     if ((np.maximum(first - low, high - last) > footprint.spacing) & (last > first)).any():
-        _log.warning("%s. Beyond its points the surface keeps the height of their outline.", spans)
+        log.warning("%s. Beyond its points the surface keeps the height of their outline.", spans)
 
 
 def _report_pinch_out(layer: Stratum, plan: Plan, absent: Array, simplices: bool) -> None:
@@ -134,7 +129,7 @@ def _report_pinch_out(layer: Stratum, plan: Plan, absent: Array, simplices: bool
     found = f"layer '{layer.name}' pinches out, for example at {place(plan.points[absent.argmax()], 'xy')}"
     if not simplices:
         raise InputError(f'{found}, and hexahedra cannot follow that. Set mesh.cells = "tetrahedra".')
-    _log.info("The %s.", found)
+    log.info("The %s.", found)
 
 
 def _refuse_parts(raw: RawMesh) -> None:

@@ -29,6 +29,9 @@ ELEMENTS = {
 
 #: By the dimension of its entity, the parametric coordinates of a node in format 2.2.
 _PARAMETERS = {0: 0, 1: 1, 2: 2, 3: 0}
+#: The fields of a node in format 2.2: name, kind and length.
+_NODE = [("tag", "i4", 1), ("x", "f8", 3)]
+_TOO_FEW = "it holds fewer numbers than it declares"
 
 _SECTION = re.compile(rb"\s*\$(\w+)[ \t\r]*\n")
 _NAME = re.compile(r'^\s*(\d)\s+(-?\d+)\s+"(.*)"\s*$', re.MULTILINE)
@@ -49,7 +52,7 @@ class MshFile:
 
 
 class _Damaged(ValueError):
-    """What is wrong with a section."""
+    """A fault in a section of the file."""
 
 
 def _whole(values: Array) -> Array:
@@ -76,7 +79,7 @@ class _Numbers:
     def take(self, count: int, kind: str) -> Array:
         values = self.peek(max(int(count), 0), kind)
         if len(values) != count:
-            raise _Damaged("it holds fewer numbers than it declares")
+            raise _Damaged(_TOO_FEW)
         self.at += len(values) * (int(kind[1]) if self.byte_order else 1)
         return values
 
@@ -86,6 +89,9 @@ class _Numbers:
         dtype = np.dtype([(name, binary + kind if binary else "f8", (length,)) for name, kind, length in fields])
         rest = memoryview(self.body)[self.at :] if binary else self.values[self.at :].data
         return np.frombuffer(rest, dtype, min(most, rest.nbytes // dtype.itemsize))
+
+    def skip(self, records: Array) -> None:
+        self.at += records.nbytes if self.byte_order else records.nbytes // 8
 
     def one(self, kind: str) -> int:
         return int(self.take(1, kind)[0])
@@ -170,19 +176,15 @@ def _width(kind: int, number: int, node: int, file: MshFile) -> int:
 
 def _nodes_2(numbers: _Numbers, file: MshFile) -> None:
     count = numbers.count_line()
-    if numbers.byte_order:
-        record = np.dtype([("tag", numbers.byte_order + "i4"), ("x", numbers.byte_order + "f8", 3)])
-        start = numbers.at
-        numbers.take(count * record.itemsize // 4, "i4")
-        records = np.frombuffer(numbers.body, record, count, start)
-        file.node_tags, file.points = records["tag"].astype(np.int64), records["x"].astype(float)
-    else:
-        rows = numbers.take(4 * count, "f8").reshape(-1, 4)
-        file.node_tags, file.points = _whole(rows[:, 0]), rows[:, 1:]
+    rows = numbers.records(max(count, 0), _NODE)
+    if len(rows) != count:
+        raise _Damaged(_TOO_FEW)
+    numbers.skip(rows)
+    file.node_tags, file.points = _whole(rows["tag"][:, 0]), rows["x"].astype(float)
 
 
 def _parametric_nodes_2(numbers: _Numbers, file: MshFile) -> None:
-    """After its position, a node has its entity's dimension and tag, and its u on a curve or u and v on a surface."""
+    """Reads nodes that also have their entity's dimension and tag, and u on a curve or u and v on a surface."""
     left, tags, points = numbers.count_line(), [file.node_tags], [file.points]
     while left > 0:
         ahead = numbers.records(1, _parametric_node(0))
@@ -192,8 +194,8 @@ def _parametric_nodes_2(numbers: _Numbers, file: MshFile) -> None:
         rows = numbers.records(min(left, 256), _parametric_node(parameters))
         rows = rows[: np.append(rows["entity"][:, 0] == ahead["entity"][:, 0], False).argmin()]
         if not len(rows):
-            raise _Damaged("it holds fewer numbers than it declares")
-        numbers.at += rows.nbytes if numbers.byte_order else rows.nbytes // 8
+            raise _Damaged(_TOO_FEW)
+        numbers.skip(rows)
         tags.append(_whole(rows["tag"][:, 0]))
         points.append(rows["x"].astype(float))
         left -= len(rows)
@@ -201,7 +203,7 @@ def _parametric_nodes_2(numbers: _Numbers, file: MshFile) -> None:
 
 
 def _parametric_node(parameters: int) -> list[tuple[str, str, int]]:
-    return [("tag", "i4", 1), ("x", "f8", 3), ("entity", "i4", 2), ("u", "f8", parameters)]
+    return [*_NODE, ("entity", "i4", 2), ("u", "f8", parameters)]
 
 
 def _elements_2(numbers: _Numbers, file: MshFile) -> None:
@@ -210,7 +212,7 @@ def _elements_2(numbers: _Numbers, file: MshFile) -> None:
         # Text rows are (number, type, tag count, ...); binary ones follow a header (type, rows, tag count).
         head = numbers.peek(64, "i4")
         if len(head) < 4 or not 0 <= head[2] <= len(head) - 4 - bool(numbers.byte_order):
-            raise _Damaged("it holds fewer numbers than it declares")
+            raise _Damaged(_TOO_FEW)
         tags = int(head[2])
         kind, number, lead = (head[0], 3, 4) if numbers.byte_order else (head[1], 0, 3)
         width = lead + tags + _width(kind, head[number], head[lead + tags], file)

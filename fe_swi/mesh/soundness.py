@@ -84,7 +84,7 @@ def boundary(elements: Elements) -> tuple[Array, Array]:
 
 
 def _refuse_cracks(elements: Elements, corners: Array, normals: Array, behind: Array) -> None:
-    """Just outside an exterior facet there must be no cell, or water would meet a wall that nobody drew."""
+    """Refuses a cell just outside an exterior facet, where water would meet a wall that nobody drew."""
     step = 1e-5 * np.ptp(corners, axis=1).max(axis=1, keepdims=True) + 10 * ROUND_OFF * np.abs(corners).max()
     cells = elements.cells[:, SHAPES[elements.cell_type].to_dolfinx]
     beyond = find_cells(elements.points, cells, elements.cell_type, corners.mean(axis=1) + step * normals)

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from fe_swi.report.quantities import elapsed, time_unit
-from fe_swi.report.sheet import BLUE, INK, RED, Sheet, log_ticks, short
+from fe_swi.report.sheet import BLUE, INK, RED, ROUND, Sheet, log_ticks, short
 from fe_swi.report.site import Site
 
 _WELLS_DRAWN = 8
@@ -20,22 +20,16 @@ def well_histories(axes: Axes, site: Site) -> None:
     wells = dict(itertools.islice(site.histories.items(), _WELLS_DRAWN))
     size, unit = time_unit(site.seconds("end"))
     lines = [_history(axes, well, "salinity", size)[0] for well in wells.values()]
-    axes.legend(
-        lines,
-        [short(name, 12) for name in wells],
-        loc="upper left",
-        bbox_to_anchor=(1, 1.05),
-        fontsize=8,
-        handlelength=1,
-    )
+    names = [short(name, 12) for name in wells]
+    axes.legend(lines, names, loc="upper left", bbox_to_anchor=(1, 1.05), fontsize=8, handlelength=1)
     title = "Salinity in the wells" if len(wells) == len(site.histories) else f"The {len(wells)} saltiest wells"
     axes.set(title=title, xlabel=f"Time ({unit})", ylabel="Salinity", xmargin=0)
     axes.set_ylim(0, max(axes.get_ylim()[1], 0.01))
-    axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_locator(MaxNLocator(4, steps=ROUND))
 
 
 def has_chance(well: Mapping[str, Any]) -> bool:
-    """Only members give one. Without them, early releases stored a 0 or a 1."""
+    """Whether a well has a chance that members gave. Without them, early releases stored a 0 or a 1."""
     return bool(well.get("chance") and well.get("lower"))
 
 
@@ -69,9 +63,8 @@ def forecast(site: Site) -> Sheet:
             axes = sheet.panel(row, 1)
             _history(axes, well, "chance", size)[0].set_color(RED)
             axes.fill_between(times, well["chance"], color=RED, alpha=0.12, linewidth=0)
-            axes.set(
-                title="Chance of having passed the threshold", xlabel=f"Time ({unit})", ylim=(-0.02, 1.02), xmargin=0
-            )
+            axes.set_title("Chance of having passed the threshold")
+            axes.set(xlabel=f"Time ({unit})", ylim=(-0.02, 1.02), xmargin=0)
             axes.yaxis.set_major_formatter(PercentFormatter(1))
     return sheet
 

@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 
 from fe_swi.fem.operators import Array
 from fe_swi.report.quantities import Quantity
-from fe_swi.report.sheet import ELECTRODE, RED, SAMPLE, SCREEN, short
+from fe_swi.report.sheet import ELECTRODE, RED, ROUND, SAMPLE, SCREEN, short
 from fe_swi.report.site import Site, middles
 
 _DOTS_PER_INCH = 120
@@ -58,10 +58,8 @@ class Cut:
         axes.imshow(image, origin="lower", extent=(left, right, bottom, top), aspect="auto")
         axes.set(xlim=(left, right), ylim=(bottom, top), xlabel=f"{'xyz'[self._axes[0]]} (m)")
         wide = abs(right) >= 1e4  # map coordinates need room
-        axes.xaxis.set_major_locator(
-            MaxNLocator(4 if wide else 5, steps=[1, 2, 5, 10], prune="upper" if wide else None)
-        )
-        axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_locator(MaxNLocator(4 if wide else 5, steps=ROUND, prune="upper" if wide else None))
+        axes.yaxis.set_major_locator(MaxNLocator(4, steps=ROUND))
         stretched = f", scale ×{float(f'{self._stretch:.2g}'):g}" if abs(self._stretch - 1) > 0.1 else ""
         axes.set_ylabel(f"{'xyz'[self._axes[1]]} (m){stretched}")
         self._mark(axes)

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from fe_swi.fem.operators import Array
 from fe_swi.observations import TABLES
 from fe_swi.observations.observation import Observation
-from fe_swi.report.sheet import BLUE, FAINT, HELD_OUT, INK, RED, Sheet, log_ticks, short
+from fe_swi.report.sheet import BLUE, FAINT, HELD_OUT, INK, RED, ROUND, Sheet, log_ticks, short
 from fe_swi.report.site import Site
 from fe_swi.results.store import DOWN_WEIGHTED, Fit
 
@@ -89,7 +89,7 @@ def _residual_plot(axes: Axes, sets: dict[str, Fit], colour: str) -> str:
     if len(sets) == 1:
         along = np.arange(1.0, len(misses) + 1)
         axes.set_xlabel("Row")
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=ROUND))
     else:
         along = _side_by_side(axes, sets, scaled)
     _dots(axes, along, misses, marked, colour)

@@ -65,7 +65,7 @@ def strongest_anomaly(site: Site, name: str) -> Array:
     """
     quantity, values = QUANTITIES[name], site.values(name)
     departure = np.log(values) if quantity.log else values
-    centres = site.store.points[site.store.cells].mean(axis=1)
+    centres = site.store.centres
     seen = ((centres >= site.low) & (centres <= site.high)).all(axis=1)
     if not seen.any():
         return (site.low + site.high) / 2

@@ -3,22 +3,21 @@
 import base64
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
 from html import escape
 from pathlib import Path
 from string import Template
-from typing import Any
+from typing import Any, NamedTuple
 
 from fe_swi.report import tables
 from fe_swi.report.site import Site
 from fe_swi.report.viewer import viewer_data
 
 _ASSETS = Path(__file__).parent
+_ENDS = {True: "The estimate fits the data.", False: "The estimate does not fit the data.", None: "The run finished."}
 _RUNS = {"simulate": "Simulation", "invert": "Inversion", "forecast": "Forecast"}
 
 
-@dataclass(frozen=True)
-class Picture:
+class Picture(NamedTuple):
     png: bytes
     caption: str
 
@@ -59,12 +58,7 @@ def page(site: Site, pictures: Mapping[str, Picture]) -> str:
 
 def _verdict(summary: Mapping[str, Any]) -> str:
     converged = summary.get("converged")
-    plain = {
-        True: "The estimate fits the data.",
-        False: "The estimate does not fit the data.",
-        None: "The run finished.",
-    }
-    verdict = summary.get("verdict") or plain[converged]
+    verdict = summary.get("verdict") or _ENDS[converged]
     headline, *rest = [verdict] if isinstance(verdict, str) else verdict
     findings = "".join(f"<li>{escape(text)}</li>" for text in rest)
     sentences = f"<p>{escape(headline)}</p>" + (f"<ul>{findings}</ul>" if rest else "")
@@ -75,9 +69,8 @@ def _verdict(summary: Mapping[str, Any]) -> str:
 
 def _figure(picture: Picture) -> str:
     source, caption = base64.b64encode(picture.png).decode(), escape(picture.caption)
-    return (
-        f'<figure><img alt="{caption}" src="data:image/png;base64,{source}"><figcaption>{caption}</figcaption></figure>'
-    )
+    image = f'<img alt="{caption}" src="data:image/png;base64,{source}">'
+    return f"<figure>{image}<figcaption>{caption}</figcaption></figure>"
 
 
 def _asset(name: str) -> str:

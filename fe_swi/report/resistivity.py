@@ -42,17 +42,15 @@ def model(site: Site) -> Sheet:
     width = 9.0 if site.section else 4.2
     rows = [[Cut(site, 1, 0.0, width)]] if site.section else _slices(site, width)
     cuts = list(itertools.chain(*rows))
-    opacity = _opacities(site, cuts)
-    caption = f"Resistivity.{key(site)}" + " Colours fade where the readings say little." * bool(site.ends("coverage"))
+    opacity, faded = _opacities(site, cuts), bool(site.ends("coverage"))
+    caption = f"Resistivity.{key(site)}" + " Colours fade where the readings say little." * faded
     scale = _RESISTIVITY.scale([values[cut.cell[(cut.cell >= 0) & (opacity[cut] > 0.5)]] for cut in cuts], trim=1)
     sheet = Sheet(site.title, caption, len(rows[0]), width, [max(c.height for c in row) for row in rows], (0.8, 0.85))
     for row, pair in enumerate(rows):
         for column, cut in enumerate(pair):
             axes = sheet.panel(row, column)
             cut.draw(axes, values, _RESISTIVITY, scale, opacity[cut])
-            axes.set_title(
-                f"Resistivity, {cut.name}" + ", faded by coverage" * bool(site.section and site.ends("coverage")), pad=9
-            )
+            axes.set_title(f"Resistivity, {cut.name}" + ", faded by coverage" * (faded and site.section), pad=9)
     sheet.colour_bar(_RESISTIVITY, scale, 0, len(rows) - 1)
     return sheet
 
@@ -85,7 +83,7 @@ def _slices(site: Site, width: float) -> list[list[Cut]]:
 
 
 def lines(site: Site) -> list[Line]:
-    """Of each ERT data set measured on the ground, the line with the most readings."""
+    """The line with the most readings in each ERT data set that was measured on the ground."""
     found = []
     for name, fit in site.measured.items():
         if fit.kind != "ert" or (survey := Survey.from_positions(fit.positions)).has_boreholes():
@@ -157,10 +155,7 @@ def pseudosections(site: Site, found: list[Line]) -> Sheet:
                 title += f" ({marked.sum()} {'down-weighted, ' * (len(drawn) == 1)}ringed)" * bool(marked.any())
             title += f": {short(line.name)}" + ", held out" * line.held_out
             axes.set_title(title, color=HELD_OUT if line.held_out else INK)
-            axes.set(
-                xlabel=f"{'xy'[line.axis]} (m)",
-                facecolor="#d5dbe1" if row == 2 else "white",
-            )
+            axes.set(xlabel=f"{'xy'[line.axis]} (m)", facecolor="#d5dbe1" if row == 2 else "white")
             axes.set(ylim=(1.08 * depth.max(), 0), ylabel="Pseudo-depth (m)")
     sheet.colour_bar(quantity, scale, 0, 1)
     sheet.colour_bar(miss, Normalize(-limit, limit), 2, 2)

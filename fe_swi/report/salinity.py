@@ -51,7 +51,7 @@ def comparison(site: Site) -> Sheet:
 
 
 def uncertainty(site: Site) -> Sheet:
-    """How sure the estimate is, and where the data rather than the prior decided it."""
+    """The figure of the estimate's deviation, and of where the data rather than the prior decided it."""
     names = [name for name in ("salinity_sd", "resolution") if site.ends(name)]
     columns = max(len(site.ends(name)) for name in names)
     width = 4.2 if columns == 2 else 6.0

@@ -27,6 +27,8 @@ HELD_OUT = "#8a3fa8"
 SCREEN: dict[str, Any] = {"color": RED, "linewidth": 3.0, "solid_capstyle": "butt", "zorder": 5}
 ELECTRODE: dict[str, Any] = {"ls": "", "marker": "o", "ms": 3, "color": INK, "mec": "white", "mew": 0.4, "zorder": 4}
 SAMPLE: dict[str, Any] = {"ls": "", "marker": "D", "ms": 3.6, "color": "#ffb020", "mec": INK, "mew": 0.4, "zorder": 4}
+#: The steps between ticks.
+ROUND = [1, 2, 5, 10]
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 0.95, 1.15, 0.85, 0.55
 _STYLE = {
@@ -102,7 +104,7 @@ class Sheet:
         elif isinstance(scale, LogNorm):
             log_ticks(axes.yaxis)
         elif quantity.reach:
-            axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+            axes.yaxis.set_major_locator(MaxNLocator(5, steps=ROUND))
 
     def png(self) -> bytes:
         canvas, stream = FigureCanvasAgg(self.figure), io.BytesIO()

@@ -10,7 +10,6 @@ import numpy as np
 from fe_swi.errors import InputError
 from fe_swi.fem.operators import Array
 from fe_swi.results.result import Result
-from fe_swi.results.store import Store
 
 _VOXELS = 160_000
 _PIXELS = (480, 1, 160)
@@ -29,12 +28,12 @@ class Voxels:
 
 
 class Site:
-    """Positions are (x, y, z) throughout, and y is 0 in a section."""
+    """The site of a stored result. Positions are (x, y, z) throughout, and y is 0 in a section."""
 
     def __init__(self, result: Result, truth: Result | None = None) -> None:
         self.result = result
         self.summary = result.summary
-        self.store = Store(result.folder)
+        self.store = result.store
         self.section = self.store.section
         self.title = str(self.summary.get("title") or result.folder.resolve().name)
         self.measured = {name: fit for name, fit in result.fits.items() if fit.observed is not None}
@@ -87,7 +86,7 @@ class Site:
     @cached_property
     def jacobians(self) -> Array:
         """The determinant of each cell's map at its first vertex: signed, and in proportion to the cell's volume."""
-        points, cells = self.store.points[:, :: 2 if self.section else 1], self.store.cells
+        points, cells = self.store.points[:, self.store.axes], self.store.cells
         spanning = [1, 2, 4] if self.store.cell_type == "hexahedron" else [1, 2, 3][: points.shape[1]]
         return np.linalg.det(points[cells[:, spanning]] - points[cells[:, :1]])
 
@@ -97,7 +96,7 @@ class Site:
             rows = (np.searchsorted(edges[1:-1], at) for edges, at in zip(boxes.edges, (x, y, z), strict=True))
             return boxes.cell[np.ix_(*rows)]
         grid = np.stack(np.meshgrid(x, y, z, indexing="ij"), axis=-1)
-        return _holders(self.store, grid.reshape(-1, 3)).reshape(grid.shape[:3])
+        return self.store.locate(grid.reshape(-1, 3)).reshape(grid.shape[:3])
 
     @cached_property
     def voxels(self) -> Voxels:
@@ -130,9 +129,8 @@ class Site:
             return None
         centres = (points[cells[:, 0]] + points[cells[:, -1]]) / 2
         cell = np.full(shape, -1)
-        cell[*(np.searchsorted(along[1:-1], at) for along, at in zip(edges, centres.T, strict=True))] = np.arange(
-            len(cells)
-        )
+        voxel = tuple(np.searchsorted(along[1:-1], at) for along, at in zip(edges, centres.T, strict=True))
+        cell[voxel] = np.arange(len(cells))
         return Voxels(edges, cell) if cell.min() >= 0 else None
 
     def _shape(self) -> Sequence[int]:
@@ -159,17 +157,14 @@ class Site:
         if self.ends("salinity") or len(self.electrodes) < 2:
             return low, high
         reach = np.ptp(self.electrodes, axis=0).max() * np.array([0.1, 0.1, 0.3])
-        near = (
-            np.maximum(low, self.electrodes.min(axis=0) - reach),
-            np.minimum(high, self.electrodes.max(axis=0) + reach),
-        )
-        return near if (near[0] < near[1])[:: 2 if self.section else 1].all() else (low, high)
+        first = np.maximum(low, self.electrodes.min(axis=0) - reach)
+        last = np.minimum(high, self.electrodes.max(axis=0) + reach)
+        return (first, last) if (first < last)[self.store.axes].all() else (low, high)
 
     def _transfer(self, truth: Result) -> dict[str, Array]:
         """The true salinity at the centres of this result's cells."""
-        other = Store(truth.folder)
-        centres = self.store.points[self.store.cells].mean(axis=1)
-        cells = _holders(other, centres)
+        centres = self.store.centres
+        cells = truth.store.locate(centres)
         if (cells < 0).mean() > 0.1:
             raise InputError(
                 f"{truth.folder}: this mesh does not cover that of {self.result.folder}, so it is no truth."
@@ -183,10 +178,3 @@ class Site:
 
 def middles(edges: Array) -> Array:
     return (edges[1:] + edges[:-1]) / 2
-
-
-def _holders(store: Store, points: Array) -> Array:
-    from fe_swi.fem.search import find_cells
-
-    axes = [0, 2] if store.section else [0, 1, 2]
-    return find_cells(store.points[:, axes], store.cells, store.cell_type, points[:, axes])

@@ -69,11 +69,8 @@ def salt_bodies(site: Site) -> Sheet:
         axes.set(xlim=(left, right), ylim=(bottom, top))
         axes.set_axis_off()
         salinity = _at_vertices(site, site.values(name, end))
-        grid["salinity"], far["salinity"], near["salinity"] = (
-            salinity,
-            salinity[far["vertex"]],
-            salinity[near["vertex"]],
-        )
+        grid["salinity"] = salinity
+        far["salinity"] = near["salinity"] = salinity[far["vertex"]]
         _paint(axes, [_lit(far, 0.92)], zorder=0)
         _paint(axes, _body(grid, near, level, camera), zorder=2)
         for outline, zorder in zip(outlines, (1, 3), strict=True):

@@ -17,7 +17,7 @@ _LEVELS = 255
 
 
 def viewer_data(site: Site) -> dict[str, Any]:
-    """What the scripts read. Voxel (i, j, k) shows entry `slots[(i ny + j) nz + k]` of a frame, or nothing for -1."""
+    """The scripts' data. Voxel (i, j, k) shows entry `slots[(i ny + j) nz + k]` of a frame, or nothing for -1."""
     voxels = site.voxels
     used = np.zeros(len(site.store.cells) + 1, bool)
     used[voxels.cell] = True
@@ -64,7 +64,7 @@ def _first_level(shares: Array) -> int:
 
 
 def _frame_times(site: Site, name: str, cells: int) -> list[str] | list[float]:
-    steps = site.store.series.get("conductivity" if name == "resistivity" else name)
+    steps = site.store.steps(name)
     if not steps:
         return site.ends(name)
     frames, size = _MAIN_LIMITS if name == "salinity" else _OTHER_LIMITS

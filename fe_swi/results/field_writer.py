@@ -15,7 +15,7 @@ _BATCH = 2_000_000
 
 
 class FieldWriter:
-    """Both methods are collective. A failure to write is reported as one of `folder`."""
+    """Writes fields into `folder`, each whole from one rank. Both methods are collective."""
 
     def __init__(self, comm: MPI.Comm, folder: Path) -> None:
         self._comm, self._folder = comm, folder

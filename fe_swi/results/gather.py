@@ -18,6 +18,6 @@ def gather(comm: MPI.Comm, owned: Array, root: int = 0) -> Array:
 
 
 def gather_by_index(comm: MPI.Comm, owned: Array, index: Array) -> Array:
-    """Like `gather` for an array whose last axis is the owned cells, and sorted by the cells' `index`."""
+    """An array whose last axis is the owned cells, whole on rank 0 and sorted by the cells' `index`."""
     order = np.argsort(gather(comm, index))
     return np.moveaxis(gather(comm, np.moveaxis(owned, -1, 0))[order], 0, -1)

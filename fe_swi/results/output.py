@@ -20,15 +20,8 @@ XDMF = "fields.xdmf"
 CHECKPOINT = "checkpoint.npz"
 REPORT = "report.html"
 FIGURES = (
-    "salinity",
-    "salinity-3d",
-    "convergence",
-    "fit",
-    "uncertainty",
-    "resistivity",
-    "pseudosections",
-    "forecast",
-    "ground",
+    *("salinity", "salinity-3d", "uncertainty", "forecast", "ground"),
+    *("resistivity", "pseudosections", "fit", "convergence"),
 )
 
 _OWN_FILES = {SUMMARY, STORE, XDMF, CHECKPOINT, REPORT, *(f"{name}.png" for name in FIGURES)}
@@ -80,12 +73,12 @@ def put_in_place(folder: Path) -> None:
         return
     ready = folder / READY
     if (ready / STORE).exists():
-        for path in sorted(_earlier(folder), key=_summary_to_store):
+        for path in sorted(_earlier(folder), key=_summary_first):
             if path.is_dir() and not path.is_symlink():
                 shutil.rmtree(path)
             elif path.name != CHECKPOINT:
                 path.unlink()
-    for path in sorted(ready.iterdir(), key=_summary_to_store, reverse=True):
+    for path in sorted(ready.iterdir(), key=_summary_first, reverse=True):
         path.replace(folder / path.name)
     ready.rmdir()
 
@@ -124,7 +117,18 @@ def claim_folder(
 
 def claim_file(file: Path | str, *, inputs: Sequence[Path], overwrite: bool, comm: MPI.Comm) -> None:
     """Refuses to replace an input, or any other file unasked, and makes the file's folder. Collective."""
-    on_first_rank(comm, file, lambda: _claim_file(Path(file), inputs, overwrite))
+    file = Path(file)
+
+    def claim() -> None:
+        if file.is_dir():
+            raise InputError(f"{file}: this is a folder. Name a file to write.")
+        _protect(inputs, [file], "Choose another name for the output.")
+        if file.exists() and not overwrite:
+            raise InputError(f"{file}: this file exists. Choose another name, or add --overwrite.")
+        file.parent.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=file.parent).close()
+
+    on_first_rank(comm, file, claim)
 
 
 def _digest(file: Path) -> str:
@@ -165,7 +169,7 @@ def _claim_folder(folder: Path, inputs: Sequence[Path], overwrite: bool, resume:
 
 
 def _taken(folder: Path, tables: Collection[str]) -> list[Path]:
-    """What has a name that a run may write, or that an earlier one wrote."""
+    """The folder's entries whose names a run may write, or that an earlier run wrote."""
     names = {f"{name}.csv" for name in tables}
     own = (p for p in folder.iterdir() if p.name in names or _PREDICTED_TABLE.fullmatch(p.name))
     return sorted({*own, *_earlier(folder)})
@@ -177,18 +181,8 @@ def _earlier(folder: Path) -> list[Path]:
     return sorted(p for p in folder.iterdir() if p.name in _OWN_FILES or p.name in tables)
 
 
-def _summary_to_store(path: Path) -> tuple[bool, bool]:
+def _summary_first(path: Path) -> tuple[bool, bool]:
     return path.name != SUMMARY, path.name == STORE
-
-
-def _claim_file(file: Path, inputs: Sequence[Path], overwrite: bool) -> None:
-    if file.is_dir():
-        raise InputError(f"{file}: this is a folder. Name a file to write.")
-    _protect(inputs, [file], "Choose another name for the output.")
-    if file.exists() and not overwrite:
-        raise InputError(f"{file}: this file exists. Choose another name, or add --overwrite.")
-    file.parent.mkdir(parents=True, exist_ok=True)
-    tempfile.TemporaryFile(dir=file.parent).close()
 
 
 def _protect(inputs: Sequence[Path], targets: Sequence[Path], remedy: str) -> None:

@@ -1,20 +1,16 @@
 """A result's field at the points of a user's table."""
 
-import logging
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fe_swi.errors import InputError
+from fe_swi.errors import InputError, log
 from fe_swi.formats.dates import date_order, is_date, parse_start, seconds_since
 from fe_swi.formats.tables import Table, read_table
 from fe_swi.formats.timing import Calendar, row_times, time_column
 from fe_swi.formats.units import DAY, quantity
 from fe_swi.results.result import Result
-from fe_swi.results.store import Store
-
-log = logging.getLogger("fe_swi")
 
 
 def probe_table(result: Result, points: Path, field: str, time: str | None = None) -> dict[str, Any]:
@@ -22,18 +18,15 @@ def probe_table(result: Result, points: Path, field: str, time: str | None = Non
 
     Without a `time`, each row is taken at its own, or else at the end.
     """
-    store = Store(result.folder)
-    stored = store.case_tables().get("time", {})
-    start = stored.get("start")
-    calendar = Calendar(
-        parse_start(start) if start else None, str(stored.get("date_order", "")).lower().strip() or None
-    )
+    stored = result.store.case_tables().get("time", {})
+    start, order = stored.get("start"), str(stored.get("date_order", "")).lower().strip()
+    calendar = Calendar(parse_start(start) if start else None, order or None)
     when: str | float | np.ndarray | None = None if time is None else _moment(time, calendar)
     table = read_table(points)
     where, name = table.points(result.section), time_column(table, calendar)
     if when is not None:
         reason = "--time holds for every row."
-    elif stored.get("steady") or len(store.series.get("conductivity" if field == "resistivity" else field, ())) < 2:
+    elif stored.get("steady") or len(result.store.steps(field)) < 2:
         reason = f"The result has no {field} through time, so every row is taken at the end."
     elif calendar.start is None and any(map(is_date, table.glimpse().get(name or "", ()))):
         reason = "The result's case has no [time] start, so every row is taken at the end."
@@ -65,11 +58,7 @@ def _own_times(table: Table, result: Result, calendar: Calendar) -> str | np.nda
     times, end = row_times(table, calendar), result.times[-1]
     if times is None:
         return "end"
-    table.refuse(
-        (times.seconds < 0) | (times.seconds > end * (1 + 1e-10)),
-        times.column,
-        f"this is outside the run, which lasts {end / DAY:.10g} day"
-        + (f" from {calendar.start:%Y-%m-%d %H:%M}" if calendar.start else "")
-        + ". Delete the row, or give --time for all rows.",
-    )
+    lasts = f"{end / DAY:.10g} day" + (f" from {calendar.start:%Y-%m-%d %H:%M}" if calendar.start else "")
+    cause = f"this is outside the run, which lasts {lasts}. Delete the row, or give --time for all rows."
+    table.refuse((times.seconds < 0) | (times.seconds > end * (1 + 1e-10)), times.column, cause)
     return np.where(np.isnan(times.seconds), end, times.seconds)

@@ -1,8 +1,9 @@
 """The layout of a result's exact store: NumPy files, and an index that lists them."""
 
 import json
-import logging
 import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,12 +12,10 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from fe_swi.errors import InputError
+from fe_swi.errors import InputError, log
 from fe_swi.fem.operators import Array
 from fe_swi.results import stored_heads
 from fe_swi.results.output import CHECKPOINT, STORE, SUMMARY, is_spent, is_waiting
-
-log = logging.getLogger("fe_swi")
 
 FORMAT = 2
 INDEX = "index.json"
@@ -47,7 +46,7 @@ def field_file(name: str, key: int | str) -> str:
 
 
 def save(file: Path, values: Array) -> None:
-    """Like `numpy.save`, which does not say why a write failed."""
+    """Writes a NumPy file. `numpy.save` would not say why a write failed."""
     values = np.asarray(values, order="C")
     with file.open("wb") as stream:
         np.lib.format.write_array_header_1_0(stream, np.lib.format.header_data_from_array_1_0(values))
@@ -68,7 +67,7 @@ class Store:
             if (folder / CHECKPOINT).exists():
                 raise InputError(f"{folder}: {cause}, only a checkpoint. Finish the inversion with --resume.")
             raise InputError(f"{folder}: {cause}. Name the output folder of a run, which holds {SUMMARY}.")
-        self.summary = self._json(folder / SUMMARY)
+        self.summary = _read_json(folder / SUMMARY)
         written = self.summary.get("format")
         if not isinstance(written, int):
             raise InputError(f"{folder / SUMMARY}: fe-swi did not write this file. Name the output folder of a run.")
@@ -77,8 +76,8 @@ class Store:
                 f"{folder}: the result has format {written}, from fe-swi {self.summary.get('version')}, "
                 f"and this version reads up to format {FORMAT}. Upgrade fe-swi."
             )
-        index = self._json(folder / STORE / INDEX)
-        try:
+        index = _read_json(folder / STORE / INDEX)
+        with _intact(folder / STORE / INDEX):
             self.times = np.array(index["times"], float)
             self.layers: list[str] = index["layers"]
             self.section: bool = index["section"]
@@ -89,11 +88,11 @@ class Store:
             self.snapshots: dict[str, list[str]] = index["snapshots"]
             self.arrays: list[str] = index["arrays"]
             self._fits: dict[str, str] = index["fits"]
-        except KeyError:
-            raise _damaged(folder / STORE / INDEX) from None
+        #: Which of x, y and z the mesh has.
+        self.axes = [0, 2] if self.section else [0, 1, 2]
 
     def warn_if_outdated(self) -> None:
-        """An inversion that is to replace a result leaves it in place until the end."""
+        """Warns if an unfinished inversion is to replace this result."""
         if (self.folder / CHECKPOINT).exists() and not is_spent(self.folder):
             log.warning(
                 f"{self.folder} holds an unfinished inversion, and this is the result from before it. "
@@ -111,31 +110,23 @@ class Store:
         return self.over_cells("cells.npy")
 
     @cached_property
+    def centres(self) -> Array:
+        """The mean of each cell's vertices."""
+        return self.points[self.cells].mean(axis=1)
+
+    @cached_property
     def fits(self) -> dict[str, Fit]:
-        fits = {}
-        for name, kind in self._fits.items():
-            file = self.folder / STORE / f"fit-{name}.npz"
-            try:
-                with file.open("rb") as stream, np.load(stream) as columns:
-                    fits[name] = Fit(kind, **columns)
-            except (OSError, ValueError, EOFError, BadZipFile):
-                raise _damaged(file) from None
-        return fits
+        return {name: Fit(kind, **self._archive(f"fit-{name}.npz")) for name, kind in self._fits.items()}
 
     @cached_property
     def hydraulics(self) -> stored_heads.Hydraulics | None:
-        """A run without flow has none, and nor has one by an early release."""
-        file = self.folder / STORE / stored_heads.FILE
-        try:
-            with file.open("rb") as stream, np.load(stream) as parts:
-                return stored_heads.Hydraulics(**parts)
-        except FileNotFoundError:
-            return None
-        except (OSError, ValueError, EOFError, BadZipFile):
-            raise _damaged(file) from None
+        """The data for heads at points. A run without flow has none, and nor has one by an early release."""
+        stored = (self.folder / STORE / stored_heads.FILE).exists()
+        return stored_heads.Hydraulics(**self._archive(stored_heads.FILE)) if stored else None
 
     def case_text(self) -> str:
-        return self._text(self.folder / STORE / CASE)
+        with _intact(self.folder / STORE / CASE) as file:
+            return file.read_text(encoding="utf-8")
 
     def case_tables(self) -> dict[str, Any]:
         """The case that was run, as it was written."""
@@ -148,32 +139,39 @@ class Store:
         """The rows of a file for the cells with these original indices."""
         return self.load(name)[self._row[cells]]
 
+    def steps(self, name: str) -> list[int]:
+        """The steps at which a field of the time series is known; none for any other field."""
+        return self.series.get("conductivity" if name == "resistivity" else name, [])
+
+    def locate(self, points: Array) -> Array:
+        """The cell that holds each point (x, y, z), or -1."""
+        from fe_swi.fem.search import find_cells
+
+        return find_cells(self.points[:, self.axes], self.cells, self.cell_type, points[:, self.axes])
+
     def load(self, name: str) -> Array:
-        file = self.folder / STORE / name
-        try:
+        with _intact(self.folder / STORE / name) as file:
             return np.asarray(np.load(file, mmap_mode="r"))
-        except (OSError, ValueError, EOFError):
-            raise _damaged(file) from None
+
+    def _archive(self, name: str) -> dict[str, Any]:
+        with _intact(self.folder / STORE / name) as file, file.open("rb") as stream, np.load(stream) as arrays:
+            return dict(arrays)
 
     @cached_property
     def _row(self) -> Array:
         return np.argsort(self.load("original_index.npy"))
 
-    def _text(self, file: Path) -> str:
-        try:
-            return file.read_text(encoding="utf-8")
-        except (OSError, ValueError):
-            raise _damaged(file) from None
 
-    def _json(self, file: Path) -> dict[str, Any]:
-        try:
-            content = json.loads(self._text(file))
-        except ValueError:
-            content = None
-        if not isinstance(content, dict):
-            raise _damaged(file)
-        return content
+def _read_json(file: Path) -> dict[str, Any]:
+    with _intact(file):
+        return {**json.loads(file.read_text(encoding="utf-8"))}
 
 
-def _damaged(file: Path) -> InputError:
-    return InputError(f"{file}: this part of the result is missing or damaged. Copy the whole folder, or run again.")
+@contextmanager
+def _intact(file: Path) -> Iterator[Path]:
+    """Turns any failure to read a part of a result into a message for the user."""
+    try:
+        yield file
+    except (OSError, ValueError, TypeError, KeyError, EOFError, BadZipFile):
+        remedy = "Copy the whole folder, or run again."
+        raise InputError(f"{file}: this part of the result is missing or damaged. {remedy}") from None

@@ -1,22 +1,20 @@
 """Heads at points and times, from a result's stored states."""
 
-import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from fe_swi.equations.fluid import IdealMixing, LinearDensity
+from fe_swi.errors import log
 from fe_swi.fem.operators import Array
-
-log = logging.getLogger("fe_swi")
 
 FILE = "hydraulics.npz"
 
 
 @dataclass(frozen=True)
 class Hydraulics:
-    """What Darcy's law needs beside the stored fields. Arrays over cells are in the mesh's own axes."""
+    """The coefficients of Darcy's law, kept beside the fields. Arrays over cells are in the mesh's own axes."""
 
     centres: Array
     #: Along each axis, or a tensor.

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -65,7 +66,7 @@ class ResultWriter:
             values = gather_by_index(self._comm, values, self._domain.original_index)
         self._require_finite(name, values)
         self._arrays.append(name)
-        self._save({f"array-{name}.npy": values})
+        self._write(lambda: save(self._store / f"array-{name}.npy", values))
 
     def hydraulics(self, owned: stored_heads.Hydraulics) -> None:
         """Adds what is needed to read heads at points."""
@@ -115,8 +116,8 @@ class ResultWriter:
             (self._store / INDEX).write_text(json.dumps(index), encoding="utf-8")
             (self._store / CASE).write_text(case_text, encoding="utf-8")
             xdmf.write_series(self.folder, times, self._files_by_time(len(times)))
-            with atomic(self.folder / SUMMARY) as partial:
-                partial.write_text(json.dumps(stamped, indent=2) + "\n", encoding="utf-8")
+            with atomic(self.folder / SUMMARY) as draft:
+                draft.write_text(json.dumps(stamped, indent=2) + "\n", encoding="utf-8")
 
         self._write(write)
 
@@ -131,11 +132,12 @@ class ResultWriter:
             "original_index.npy": domain.original_index,
             "layer.npy": domain.cell_layer[: domain.owned].astype(np.int32),
         }
-        self._save({file: gather(self._comm, values) for file, values in owned.items()})
+        for file, values in owned.items():
+            self._write(partial(save, self._store / file, gather(self._comm, values)))
         xdmf.write_mesh(self.folder, domain.mesh)
 
     def _files_by_time(self, count: int) -> list[dict[str, str]]:
-        """What ParaView shows at each time. Snapshots are there throughout, so that they can always be chosen."""
+        """The file of each field at each time. Snapshots are there throughout, so that ParaView always lists them."""
         constant = {"layer": "layer.npy"}
         for name, keys in self._snapshots.items():
             constant |= {name if keys == ["end"] else f"{name}_{key}": field_file(name, key) for key in keys}
@@ -170,13 +172,6 @@ class ResultWriter:
         if isinstance(value, float) and not math.isfinite(value):
             self._not_finite.append(place)
         return value
-
-    def _save(self, files: Mapping[str, Array]) -> None:
-        def write() -> None:
-            for name, values in files.items():
-                save(self._store / name, values)
-
-        self._write(write)
 
     def _write(self, action: Callable[[], None]) -> None:
         on_first_rank(self._comm, self.folder, action)

@@ -62,7 +62,7 @@ def write_mesh(folder: Path, mesh: "Mesh") -> None:
 
 
 def _require_room(folder: Path, size: int) -> None:
-    """The free space alone tells nothing of a quota, or of a limit on a file's size."""
+    """Raises unless a trial file of this size can be written. Free space alone tells nothing of a quota."""
     if shutil.disk_usage(folder).free < size:
         raise OSError(errno.ENOSPC, "")
     with tempfile.TemporaryFile(dir=folder) as trial:

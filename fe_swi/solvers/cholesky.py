@@ -47,7 +47,7 @@ class Cholesky:
         self._analysis: _Analysis | None = None
 
     def factorise(self) -> None:
-        """From the matrix's present values. Its pattern must not have changed."""
+        """Factorises the matrix's present values. Its pattern must not have changed."""
         if self._analysis is None:
             self._analysis = _analysed(self._starts, self._columns, self._kept)
             self._shape = self._analysis.shape
@@ -67,7 +67,7 @@ class Cholesky:
             raise SolverError(f"the direct solver for {self._name} failed: its matrix is not positive definite")
 
     def solve(self, rhs: Array) -> Array:
-        """For the owned rows of one right-hand side (n,), or of a block of them (n, k)."""
+        """Solves for the owned rows of one right-hand side (n,), or of a block of them (n, k)."""
         x = np.empty((len(self._starts) - 1, *rhs.shape[1:]))
         x[: self._owned], x[self._owned :] = rhs, 0.0
         (panels.forward if x.ndim == 1 else panels.forward_block)(self._shape, self._values, x)

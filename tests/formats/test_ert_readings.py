@@ -86,9 +86,7 @@ def test_unusable_errors_are_refused(quantities, model, message):
 
 def test_a_reciprocal_with_m_and_n_swapped_differs_by_two_per_cent():
     readings = line(WENNER, DIPOLES, (1, 2, 3, 0), resistance=[1.00, 5, -1.02])
-    pairs = reciprocal_pairs(readings)
-    assert (pairs.normal.tolist(), pairs.reciprocal.tolist()) == ([0], [2])
-    assert_allclose(pairs.relative_difference, 0.02, rtol=0.02)
+    assert_allclose(reciprocal_pairs(readings), [[1.00], [1.02]])
     assert_allclose(reciprocal_error_model(readings), [0.02, 0], rtol=0.02)
 
 

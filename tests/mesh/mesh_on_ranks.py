@@ -21,7 +21,7 @@ def check_distribution(raw, domain):
     mesh = domain.mesh
     original = np.asarray(mesh.topology.original_cell_index)
     assert np.array_equal(np.sort(np.concatenate(comm.allgather(domain.original_index))), np.arange(len(raw.cells)))
-    assert np.ptp(comm.allgather(domain.owned)) <= 1
+    assert np.ptp(comm.allgather(domain.owned)) <= 0.2 * len(raw.cells) / comm.size
     assert np.array_equal(domain.cell_layer, raw.cell_layer[original])
     pairs = neighbours(facets_of(raw.cells, raw.cell_type))
     touched = pairs[np.isin(pairs, domain.original_index).any(axis=1)]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from fe_swi.fem.search import find_cells, nearest_triangles
+from fe_swi.fem.search import find_cells
 from fe_swi.mesh.cells import SHAPES
 from fe_swi.mesh.layered import Stratum, layered_raw
 
@@ -46,11 +46,3 @@ def test_points_outside_are_in_no_cell(distorted):
     query = np.array([points[points[:, 0].argmax()] + 1e-5, points[0] * np.nan, points[0] + np.inf])
     assert find_cells(points, cells, cell_type, query).tolist() == [-1, -1, -1]
     assert find_cells(points, cells, cell_type, query[:0]).shape == (0,)
-
-
-def test_the_distance_to_a_triangles_face_edge_and_corner():
-    triangles = np.array([[[0, 0, 0], [4, 0, 0], [0, 4, 0]]]) + np.arange(100.0)[:, None, None] * [0, 0, -1]
-    query = np.array([[1, 1, 2], [2, -3, 4], [-3, -4, -70], [1, 1, -40.5]])
-    found, distance = nearest_triangles(triangles, np.arange(100), query, 1e-12)
-    assert found.tolist() == [0, 0, 70, 40]
-    assert distance == pytest.approx([2, 5, 5, 0.5])

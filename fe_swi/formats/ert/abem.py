@@ -6,8 +6,7 @@ import re
 import numpy as np
 
 from fe_swi.errors import InputError
-from fe_swi.formats.ert.assembly import assemble, mark_remote
-from fe_swi.formats.ert.columns import Quantities, read_quantities, warn_of_dates_and_positions
+from fe_swi.formats.ert.assembly import Quantities, assemble_export, mark_remote
 from fe_swi.formats.ert.readings import Readings
 from fe_swi.formats.ert.records import Document
 from fe_swi.formats.layout import Layout, split_rows
@@ -26,16 +25,12 @@ _QUANTITIES: Quantities = {
 }
 
 
-def _header_line(document: Document) -> int | None:
-    return next((i for i, line in enumerate(document.lines[:20_000]) if _HEADER.search(line[:2000])), None)
-
-
 def recognises(document: Document) -> bool:
-    return _header_line(document) is not None
+    return document.find(_HEADER, 20_000) is not None
 
 
 def read(document: Document) -> Readings:
-    start = _header_line(document) or 0
+    start = document.find(_HEADER, 20_000) or 0
     settings = {
         key.strip().lower(): value.replace(",", ".").split()
         for key, _, value in (line.partition(":") for line in document.lines[:start])
@@ -56,9 +51,7 @@ def read(document: Document) -> Readings:
             positions *= quantity("".join(settings.get("smallest electrode spacing", [])[:1]), "m")
         except InputError as error:
             raise InputError(f"{document.source}, 'Smallest electrode spacing': {error}") from None
-    quantities, sizes = read_quantities(table, _QUANTITIES)
-    warn_of_dates_and_positions(table)
-    return assemble(positions, table.places(), quantities, sizes=sizes)
+    return assemble_export(table, positions, _QUANTITIES)
 
 
 def _table(document: Document, start: int, stated_rows: list[str]) -> Table:

@@ -1,18 +1,25 @@
 """From the columns of a file to Readings."""
 
-import logging
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from fe_swi.errors import InputError
+from fe_swi.errors import InputError, log
 from fe_swi.formats.ert.doubts import without_codes
 from fe_swi.formats.ert.readings import Readings
 from fe_swi.formats.ert.survey import Survey
 from fe_swi.formats.limits import MAX_COORDINATE, MAX_READINGS
+from fe_swi.formats.tables import Table
+from fe_swi.formats.units import unit_size
 
-log = logging.getLogger("fe_swi")
+#: For each quantity: the names of its column, its SI unit, and its unit where the heading gives none.
+type Quantities = dict[str, tuple[tuple[str, ...], str, str]]
 
+_DATE = re.compile(r"date|^time$")
+_POSITION = re.compile(r"elev|^alt|height|depth|topo|global|easting|northing")
+ONE_TIME = "All readings take the survey's time, which is 'time' in [[ert]]."
+_OTHER_POSITIONS = "To use other positions, give a file of electrodes."
 _NINES = (99999, 999999, 9999999, 99999999)
 
 
@@ -69,3 +76,27 @@ def assemble(
     if len(empty):
         log.warning("%s: the reading has no value (%d such readings).", places[empty[0]], len(empty))
     return readings
+
+
+def read_quantities(table: Table, quantities: Quantities) -> tuple[dict[str, np.ndarray], dict[str, float]]:
+    """The quantities that the table has, in SI, and the size of the unit that each is written in."""
+    values, sizes = {}, {}
+    for quantity, (names, si_unit, unit) in quantities.items():
+        if name := table.first_of(*names):
+            values[quantity] = table.numbers(name, si_unit, allow_empty=True, default_unit=unit)
+            sizes[quantity] = unit_size(table.unit(name) or unit, si_unit)
+    return values, sizes
+
+
+def assemble_export(table: Table, positions: np.ndarray, quantities: Quantities) -> Readings:
+    """The readings in an instrument's table. Unread dates and positions draw a warning; settings and IP do not."""
+    values, sizes = read_quantities(table, quantities)
+    for name in table.names:
+        if table.names.count(name) == 1 and not table.was_read(name):
+            cells = "".join(table.texts(name))
+            if _DATE.search(name) and re.search(r"\d[-/.]\d+[-/.]\d", cells):
+                table.set_aside(name, ONE_TIME)
+            elif _POSITION.search(name) and re.search("[1-9]", cells):
+                table.set_aside(name, _OTHER_POSITIONS)
+    table.warn_of_unread(only_set_aside=True)
+    return assemble(positions, table.places(), values, sizes=sizes)

@@ -1,18 +1,16 @@
 """Numbers in an ERT file that cannot be meant, or that are likely to mean something else."""
 
-import logging
 from collections.abc import Sequence
 
 import numpy as np
 
-from fe_swi.errors import InputError
+from fe_swi.errors import InputError, log
 from fe_swi.formats.ert.readings import Readings
 from fe_swi.formats.no_data import no_data_codes
 
-log = logging.getLogger("fe_swi")
-
 #: No ground is further from sea level, in metres.
 _HIGHEST = 9000
+_RELATIVE = "If it is relative, head the column 'error (%)', or give relative_error in [[ert]]."
 _PER_CENT = " A bare error is a fraction. For per cent, head the column 'err/%' or 'error (%)'."
 
 
@@ -39,9 +37,8 @@ def _review_positions(readings: Readings) -> None:
         x, _, z = readings.topography.T
         codes, doubtful = no_data_codes(z)
         if (marked := codes if codes.any() else doubtful).any():
-            found = (
-                f"{readings.source}: the topography has the elevation {z[marked][0]:.10g} at x = {x[marked][0]:.10g}"
-            )
+            at = marked.argmax()
+            found = f"{readings.source}: the topography has the elevation {z[at]:.10g} at x = {x[at]:.10g}"
             if codes.any():
                 raise InputError(f"{found}, which is a code for no data. Correct or delete that point.")
             log.warning("%s. It is kept, but may mean no data.", found)
@@ -59,31 +56,23 @@ def _review_positions(readings: Readings) -> None:
 
 
 def _review_profile(readings: Readings) -> None:
-    """Programs for sections often keep the elevation in y, and leave z at zero."""
+    """Warns if y looks like the elevation, which is where programs for sections often keep it."""
     x, y, z = readings.survey.electrodes.T
     if z.any() or readings.topography is not None or len(np.unique(y)) < 3 or np.abs(y).max() > _HIGHEST:
         return
     profile = len(np.unique(x)) == len(x) and np.ptp(y) <= np.ptp(x)
     boreholes = (y <= 0).all() and 2 * len(np.unique(x)) < len(np.unique(y))
     if profile or boreholes:
-        log.warning(
-            "%s: the electrodes differ in y but have no z. y is taken as a position on the map. If it is the "
-            "elevation, name that column z.",
-            readings.source,
-        )
+        found = f"{readings.source}: the electrodes differ in y but have no z."
+        log.warning(f"{found} y is taken as a position on the map. If it is the elevation, name that column z.")
 
 
 def _review_errors(readings: Readings) -> None:
     if readings.relative_error is not None and (large := readings.relative_error >= 1).any():
         row = int(large.argmax())
-        log.warning(
-            "%s: the error is %.4g %% of the reading (%d of the %d readings have 100 %% or more).%s",
-            readings.place(row),
-            100 * readings.relative_error[row],
-            large.sum(),
-            len(readings),
-            _PER_CENT if large.mean() > 0.05 else "",
-        )
+        found = f"{readings.place(row)}: the error is {100 * readings.relative_error[row]:.4g} % of the reading"
+        hint = _PER_CENT if large.mean() > 0.05 else ""
+        log.warning(f"{found} ({large.sum()} of the {len(readings)} readings have 100 % or more).{hint}")
     if readings.error is None:
         return
     try:
@@ -92,9 +81,6 @@ def _review_errors(readings: Readings) -> None:
         return  # Such readings may be converted. They are refused when they are modelled.
     if resistances is not None and (large := readings.error >= np.abs(resistances)).mean() > 0.5:
         log.warning(
-            "%s: the error, in ohm, is over 100 %% of the resistance (%d of the %d readings). If it is relative, "
-            "head the column 'error (%%)', or give relative_error in [[ert]].",
-            readings.place(int(large.argmax())),
-            large.sum(),
-            len(readings),
+            f"{readings.place(int(large.argmax()))}: the error, in ohm, is over 100 % of the resistance "
+            f"({large.sum()} of the {len(readings)} readings). {_RELATIVE}"
         )

@@ -7,7 +7,7 @@ and its standard deviation, which phases may follow.
 from fe_swi.formats.ert.assembly import assemble, require_positions
 from fe_swi.formats.ert.numbering import Electrodes, distinct_labels
 from fe_swi.formats.ert.readings import Readings
-from fe_swi.formats.ert.records import Cursor, Document, is_whole, matrix
+from fe_swi.formats.ert.records import Cursor, Document, is_whole
 
 
 def recognises(document: Document) -> bool:
@@ -21,17 +21,14 @@ def recognises(document: Document) -> bool:
 
 
 def read(document: Document, electrodes: Electrodes | None) -> Readings:
-    cursor = Cursor(document, document.records)
-    rows = cursor.rows("electrodes", cursor.count("electrodes"), 4)
-    listed, places = matrix(rows, 4), cursor.places(rows)
+    cursor = Cursor(document)
+    listed, places = cursor.block("electrodes", cursor.count("electrodes"), 4)
     labels = distinct_labels([(number,) for number in listed[:, 0].tolist()], places)
     electrodes = electrodes or Electrodes("the file's own list", require_positions(listed[:, 1:], places), labels)
 
     count = cursor.count("readings")
-    width = min(max(cursor.next_width(), 5), 7)
-    rows = cursor.rows("readings", count, width)
+    values, places = cursor.block("readings", count, min(max(cursor.next_width(), 5), 7))
     cursor.refuse_more_rows(count)
     cursor.warn_of_rest()
-    values, places = matrix(rows, width), cursor.places(rows)
     quantities = dict(zip(("resistance", "error"), values[:, 5:].T, strict=False))
     return assemble(electrodes.at(values[:, 1:5], places), places, quantities)

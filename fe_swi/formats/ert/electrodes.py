@@ -1,17 +1,16 @@
 """Lists of electrodes, for files that give electrode numbers or only nominal positions."""
 
-import logging
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
-from fe_swi.errors import InputError
+from fe_swi.errors import InputError, log
 from fe_swi.formats.ert.assembly import in_space, mark_remote, require_positions
 from fe_swi.formats.ert.doubts import without_codes
 from fe_swi.formats.ert.numbering import Electrodes, Label, distinct_labels, parse_labels
 from fe_swi.formats.ert.readings import Readings
-from fe_swi.formats.ert.records import Cursor, Document, matrix
+from fe_swi.formats.ert.records import Cursor, Document
 from fe_swi.formats.ert.survey import Survey
 from fe_swi.formats.ert.topography import interpolate
 from fe_swi.formats.headings import AXES
@@ -20,16 +19,10 @@ from fe_swi.formats.text import decode, read_bytes
 from fe_swi.formats.units import unit_size
 from fe_swi.formats.workbook import is_workbook
 
-log = logging.getLogger("fe_swi")
-
 LABELS = ("label", "electrode", "number", "id")
 #: These are labels only if they number the rows from 1, since a surveyor also uses them for other things.
 OTHER_LABELS = (
-    *(
-        f"{noun}{ending}"
-        for noun in ("electrode", "elec", "point")
-        for ending in ("_no", "_no.", "_number", "_id", "_#")
-    ),
+    *(f"{noun}_{ending}" for noun in ("electrode", "elec", "point") for ending in ("no", "no.", "number", "id", "#")),
     *("elec", "take_out", "takeout", "no", "no.", "nr", "nr.", "name", "point", "pt", "station"),
 )
 ELEVATIONS = (*AXES["z"], "ground_elevation", "ground_level", "reduced_level", "rl", "topography", "topo")
@@ -109,24 +102,21 @@ def _counts_rows(values: np.ndarray, first: int) -> bool:
 
 def _bare_list(document: Document) -> Electrodes:
     """Rows of x z; x y z; number x y z; x y z buried; or string number x y z. A count may stand above them."""
-    cursor = Cursor(document, document.records)
+    cursor = Cursor(document)
     counted = cursor.next_width() == 1 and len(document.records[-1].numbers) > 1
     count = cursor.count("electrodes") if counted else max(len(document.records), 1)
     width = int(np.clip(cursor.next_width(), 1, 5))
     if not document.records:
         raise InputError(f"{document.source}: the file is empty. It needs the electrodes' x, y and z.")
-    rows = cursor.rows("electrodes", count, width)
+    values, places = cursor.block("electrodes", count, width)
     cursor.warn_of_rest()
-    values, places = matrix(rows, width), cursor.places(rows)
     require_positions(np.clip(values, -1, 1), places)
     numbered = width > 2 and any(_counts_rows(values[:, 0], first) for first in (0, 1)) and np.ptp(values[:, 1]) > 0
     if width == 4 and np.isin(values[:, 3], (0, 1)).all() and not numbered:
         values = values[:, :3]
     elif width == 3 and numbered and len(np.unique(values[:, 1])) == count:
-        log.warning(
-            "%s: the three columns are taken as x, y and z. If the first is a label, add the header 'label x z'.",
-            document.source,
-        )
+        fix = "If the first is a label, add the header 'label x z'."
+        log.warning(f"{document.source}: the three columns are taken as x, y and z. {fix}")
     positions = mark_remote(in_space(values[:, -3:], ("x", "xz", "xyz")[min(width, 3) - 1]))
     positions[:, 2] = without_codes(positions[:, 2], "elevation", places)
     _fill_elevations(positions, document.source)
@@ -162,9 +152,6 @@ def relocate(readings: Readings, electrodes: Electrodes) -> Readings:
     gaps = np.diff(labels[rows, -1])
     even = np.ptp(np.diff(labels[:, -1])) == 0 or np.ptp(gaps / np.diff(nominal[:, 0])) < 1e-6
     if electrodes.labels and labels.shape[1] == 1 and not even:
-        log.warning(
-            "%s: the labels skip numbers where %s skips no electrode. They are matched to its electrodes in order.",
-            electrodes.source,
-            readings.source,
-        )
+        found = f"{electrodes.source}: the labels skip numbers where {readings.source} skips no electrode."
+        log.warning(f"{found} They are matched to its electrodes in order.")
     return readings.moved(Survey(surveyed[rows], readings.survey.abmn).positions())

@@ -20,7 +20,7 @@ def recognises(document: Document) -> bool:
 
 
 def read(document: Document, electrodes: Electrodes | None) -> Readings:
-    cursor = Cursor(document, document.records)
+    cursor = Cursor(document)
     header: list[Record] = []
     while not _PROTOCOL_FILE.fullmatch((record := cursor.take("the name of a protocol file")).text):
         header.append(record)

@@ -1,22 +1,20 @@
 """Electrodes that readings name by number."""
 
-import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from fe_swi.errors import InputError
+from fe_swi.errors import PROBLEMS_LISTED, InputError, log
 from fe_swi.formats.ert.records import is_whole
+from fe_swi.formats.ert.survey import REMOTE, with_remote
 from fe_swi.formats.text import quoted
-
-log = logging.getLogger("fe_swi")
 
 type Label = tuple[float, ...]  # an electrode's number, or its string and its number on that string
 
 _LABEL = re.compile(r"([^\W\d_]+[ _.-]?|#|)([0-9]{1,15})(?:\.0)?(?:\s+([0-9]{1,15})(?:\.0)?)?")
-_REMOTE, _UNKNOWN = -1, -2
+_UNKNOWN = -2
 
 
 @dataclass(frozen=True)
@@ -40,44 +38,39 @@ class Electrodes:
         wanted = [tuple(label) for label in used.tolist()]
         labels = self._labels_for(wanted)
         index = {label: row for row, label in enumerate(labels)}
-        rows = np.array([index.get(label, _UNKNOWN if label[-1] else _REMOTE) for label in wanted])
+        rows = np.array([index.get(label, _UNKNOWN if label[-1] else REMOTE) for label in wanted])
         rows = rows[inverse].reshape(-1, 4)
         problems = [
             f"{places[reading]}: there is no electrode {spelt(numbers[reading, role])}. The valid range, from "
             f"{self.source}, is {spelt(min(labels))} to {spelt(max(labels))}, and 0 for a remote electrode."
-            for reading, role in np.argwhere(rows == _UNKNOWN)[:10]
+            for reading, role in np.argwhere(rows == _UNKNOWN)[:PROBLEMS_LISTED]
         ]
         if problems:
             raise InputError(*problems)
         return rows
 
     def _counted_from_zero(self, numbers: np.ndarray, places: Sequence[str]) -> bool:
-        """Readings that count from zero use 0 like any other electrode, and never use the list's last number."""
+        """Whether the readings count from zero: they use 0 like any other electrode, and never the last number."""
         count, zero = len(self.positions), numbers == 0
         from_one = sorted(self._labels_for([(0,)])) == [(number,) for number in range(1, count + 1)]
         if not (from_one and zero.any() and np.isin(numbers, np.arange(-1, count)).all()):
             return False
         with_zero = zero.any(axis=1)
+        first, source = places[int(with_zero.argmax())], self.source
         others = set(map(tuple, numbers.tolist()))
         rolled = np.mean([tuple(row) in others for row in (numbers[with_zero] + 1).tolist()]) >= 0.5
         # A pole is B or N, and a file of one array has it in every reading.
         as_pole = not zero[:, ::2].any() or (zero.all(axis=0).any() and len(numbers) > 1)
         if (zero.sum(axis=1) < 2).all() and (rolled or not as_pole or (numbers == -1).any()):
             log.warning(
-                "%s: electrode 0 is used like any other, and electrode %d never. So the electrodes are taken to be "
-                "counted from zero. If 0 is a remote electrode, delete the last electrode from %s.",
-                places[int(with_zero.argmax())],
-                count,
-                self.source,
+                f"{first}: electrode 0 is used like any other, and electrode {count} never. So the electrodes are "
+                f"taken to be counted from zero. If 0 is a remote electrode, delete the last electrode from {source}."
             )
             return True
         if not with_zero.all() or len(numbers) == 1:
             log.warning(
-                "%s: electrode 0 is taken as remote (%d such readings), but electrode %d is never used. If the file "
-                "counts electrodes from zero, add one to every number.",
-                places[int(with_zero.argmax())],
-                with_zero.sum(),
-                count,
+                f"{first}: electrode 0 is taken as remote ({with_zero.sum()} such readings), but electrode {count} is "
+                "never used. If the file counts electrodes from zero, add one to every number."
             )
         return False
 
@@ -98,11 +91,6 @@ class Electrodes:
             f"{self.source}: the readings name electrodes by string and number, so this list needs a column "
             "'label' with cells such as '2 14'."
         )
-
-
-def with_remote(positions: np.ndarray) -> np.ndarray:
-    """The positions with a last row, which -1 indexes, for a remote electrode."""
-    return np.vstack([positions, np.full(3, np.nan)])
 
 
 def spelt(label: Label | np.ndarray) -> str:

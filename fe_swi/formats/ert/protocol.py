@@ -4,17 +4,13 @@ Below an optional count, a row holds its index, the electrodes M, N, A and B, an
 electrode is a string and a number on it. The positions are in a file of their own.
 """
 
-import logging
-
 import numpy as np
 
-from fe_swi.errors import InputError
+from fe_swi.errors import InputError, log
 from fe_swi.formats.ert.assembly import assemble
 from fe_swi.formats.ert.numbering import Electrodes
 from fe_swi.formats.ert.readings import Readings
 from fe_swi.formats.ert.records import Cursor, Document, Record, is_whole, matrix
-
-log = logging.getLogger("fe_swi")
 
 
 def _is_counted(records: list[Record]) -> bool:
@@ -41,7 +37,7 @@ def read(document: Document, electrodes: Electrodes | None) -> Readings:
             f"{document.source}: a protocol file has electrode numbers only. Give their positions in a table of "
             "x, y and z: --electrodes FILE, or the key 'electrodes' in [[ert]]."
         )
-    cursor = Cursor(document, document.records)
+    cursor = Cursor(document)
     count = cursor.count("readings") if _is_counted(document.records) else len(document.records)
     width = max(cursor.next_width(), 5)
     rows = cursor.rows("readings", count, width)
@@ -54,15 +50,14 @@ def read(document: Document, electrodes: Electrodes | None) -> Readings:
 
 
 def _quantities(values: np.ndarray, source: str) -> dict[str, np.ndarray]:
-    """No header tells what follows the resistance: an error, a phase, or a forward model's apparent resistivity."""
+    """The resistance, and its error if what follows looks like one and not like a phase or a resistivity."""
     if values.shape[1] == 0:
         return {}
     quantities = {"resistance": values[:, 0]}
     if values.shape[1] == 4:  # resistance, phase, and the error of each
         quantities["error"] = values[:, 2]
     elif values.shape[1] == 2 and (values[:, 1] > 0).all() and np.mean(values[:, 1] < np.abs(values[:, 0]) / 2) > 0.9:
-        log.warning(
-            "%s: the last column is taken as the error in ohm. If it is a phase, give errors in [[ert]].", source
-        )
+        fix = "If it is a phase, give errors in [[ert]]."
+        log.warning(f"{source}: the last column is taken as the error in ohm. {fix}")
         quantities["error"] = values[:, 1]
     return quantities

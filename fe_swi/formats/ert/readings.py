@@ -1,17 +1,13 @@
 """Measured ERT data, and their errors."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fe_swi.errors import InputError
+from fe_swi.errors import PROBLEMS_LISTED, InputError, first_problems, log
 from fe_swi.formats.ert.survey import REMOTE, Survey
 
-log = logging.getLogger("fe_swi")
-
-_PROBLEMS_LISTED = 10
 _NO_VALUE = "the reading has no value, or no current flowed. Delete it."
 
 
@@ -86,7 +82,7 @@ class Readings:
         a, b, m, n = self.survey.abmn.T
         shared = ((a != REMOTE) & ((a == m) | (a == n))) | ((b != REMOTE) & ((b == m) | (b == n)))
         problems = []
-        for reading in np.flatnonzero(shared)[:_PROBLEMS_LISTED]:
+        for reading in np.flatnonzero(shared)[:PROBLEMS_LISTED]:
             electrode = max(set(self.survey.abmn[reading, :2]) & set(self.survey.abmn[reading, 2:]))
             position = ", ".join(f"{value:.10g}" for value in self.survey.electrodes[electrode])
             problems.append(
@@ -103,9 +99,8 @@ class Readings:
             factors = self.survey.geometric_factors(self.surface())
             if np.mean(np.isfinite(factors) & (np.sign(factors) * resistances < 0)) > 0.25:
                 log.warning(
-                    "%s: over a quarter of the readings have the opposite sign to that of uniform ground. They are "
-                    "kept as they are. Check that the file has signed values, and the order of A, B, M and N.",
-                    self.source,
+                    f"{self.source}: over a quarter of the readings have the opposite sign to that of uniform ground. "
+                    "They are kept as they are. Check that the file has signed values, and the order of A, B, M and N."
                 )
 
     def refuse(self, faulty: np.ndarray, cause: str) -> None:
@@ -114,11 +109,8 @@ class Readings:
             raise InputError(*problems)
 
     def _problems(self, faulty: np.ndarray, cause: str) -> list[str]:
-        readings = np.flatnonzero(faulty)
-        problems = [f"{self.place(reading)}: {cause}" for reading in readings[:_PROBLEMS_LISTED]]
-        if len(readings) > _PROBLEMS_LISTED:
-            problems.append(f"{self.source}: {len(readings) - _PROBLEMS_LISTED} more readings have this fault.")
-        return problems
+        problems = (f"{self.place(reading)}: {cause}" for reading in np.flatnonzero(faulty).tolist())
+        return first_problems(problems, int(faulty.sum()), self.source, "readings have this fault")
 
     @property
     def source(self) -> str:
@@ -129,9 +121,7 @@ class Readings:
         half_space = self.survey.geometric_factors(self.surface())
         if self.geometric_factor is None:
             return half_space
-        own = np.where(
-            np.isnan(self.geometric_factor) | (self.geometric_factor == 0), half_space, self.geometric_factor
-        )
+        own = np.where(np.abs(self.geometric_factor) > 0, self.geometric_factor, half_space)
         # Some programs store the size of the factor only. Then no factor and no apparent resistivity is negative.
         unsigned = not (self.geometric_factor < 0).any() and not (apparent_resistivity[half_space < 0] < 0).all()
         return np.copysign(own, half_space) if unsigned else own
@@ -167,10 +157,9 @@ def reading_errors(
         if voltage:
             if readings.current is None:
                 raise InputError(f"{source}: voltage_error needs currents, and the file has none. Use absolute_error.")
-            readings.refuse(
-                ~(np.abs(readings.current) > 0), "voltage_error needs a current, and this reading has none."
-            )
-            errors += voltage / np.abs(readings.current)
+            currents = np.abs(readings.current)
+            readings.refuse(~(currents > 0), "voltage_error needs a current, and this reading has none.")
+            errors += voltage / currents
         cause = "the error is not positive. Give a positive relative_error, absolute_error or voltage_error."
     readings.refuse((errors < 0) | (fractions < 0) | (errors + fractions == 0), cause)
     if not fractions.any():
@@ -184,37 +173,17 @@ def reading_errors(
         floor = sizes[sizes > 0].min()
         sizes = np.where(weightless, floor, sizes)
         log.warning(
-            "%s: a reading of zero has no relative error (%d such readings). Its error is taken relative to the "
-            "smallest other reading, %.3g ohm. Give absolute_error to choose the floor yourself.",
-            readings.place(int(weightless.argmax())),
-            weightless.sum(),
-            floor,
+            f"{readings.place(int(weightless.argmax()))}: a reading of zero has no relative error ({weightless.sum()} "
+            f"such readings). Its error is taken relative to the smallest other reading, {floor:.3g} ohm. "
+            "Give absolute_error to choose the floor yourself."
         )
     errors += fractions * sizes
     readings.refuse(errors == 0, "the reading is too small to have a relative error. Give absolute_error.")
     return errors
 
 
-@dataclass(frozen=True)
-class ReciprocalPairs:
-    """Indices of readings with source and receiver exchanged, and how they compare in the polarity of the first."""
-
-    normal: np.ndarray
-    reciprocal: np.ndarray
-    mean: np.ndarray
-    difference: np.ndarray
-
-    def __len__(self) -> int:
-        return len(self.normal)
-
-    @property
-    def relative_difference(self) -> np.ndarray:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return np.where(self.difference == 0, 0, np.abs(self.difference / self.mean))
-
-
-def reciprocal_pairs(readings: Readings) -> ReciprocalPairs:
-    """Pairs each reading with a later reciprocal one, whatever the order within the two dipoles."""
+def reciprocal_pairs(readings: Readings) -> tuple[np.ndarray, np.ndarray]:
+    """The resistances of the readings that have a later reciprocal one, and those of the later in the same polarity."""
     abmn = readings.survey.abmn
     resistances = readings.measured()
     polarity = np.sign(abmn[:, 1] - abmn[:, 0]) * np.sign(abmn[:, 3] - abmn[:, 2])
@@ -228,8 +197,7 @@ def reciprocal_pairs(readings: Readings) -> ReciprocalPairs:
         else:
             waiting.setdefault((a, b, m, n), []).append(index)
     normal, reciprocal = np.array(sorted(pairs), dtype=int).reshape(-1, 2).T
-    first, second = resistances[normal], resistances[reciprocal] * polarity[normal] * polarity[reciprocal]
-    return ReciprocalPairs(normal, reciprocal, (first + second) / 2, first - second)
+    return resistances[normal], resistances[reciprocal] * polarity[normal] * polarity[reciprocal]
 
 
 def reciprocal_error_model(readings: Readings) -> tuple[float, float]:
@@ -240,14 +208,14 @@ def reciprocal_error_model(readings: Readings) -> tuple[float, float]:
     """
     from scipy.optimize import nnls
 
-    pairs = reciprocal_pairs(readings)
-    if not len(pairs):
+    first, second = reciprocal_pairs(readings)
+    if not len(first):
         raise InputError(f"{readings.source}: there are no reciprocal readings to estimate errors from.")
-    bins = []
-    for members in np.array_split(np.argsort(np.abs(pairs.mean)), np.clip(len(pairs) // 15, 1, 20)):
-        differences = np.abs(pairs.difference[members])
+    mean, bins = (first + second) / 2, []
+    for members in np.array_split(np.argsort(np.abs(mean)), np.clip(len(mean) // 15, 1, 20)):
+        differences = np.abs(first[members] - second[members])
         kept = differences[differences <= 5 * np.quantile(differences, 0.75)]
-        bins.append((np.sqrt(np.mean(pairs.mean[members] ** 2)), np.sqrt(np.mean(kept**2))))
+        bins.append((np.sqrt(np.mean(mean[members] ** 2)), np.sqrt(np.mean(kept**2))))
     sizes, spreads = np.array([pair for pair in bins if pair[1] > 0]).reshape(-1, 2).T
     if len(sizes) == 0:
         raise InputError(f"{readings.source}: the reciprocal readings agree exactly, so they show no error.")

@@ -1,6 +1,5 @@
 """Free-format text, read line by line, as the inversion programs read it."""
 
-import logging
 import math
 import re
 from dataclasses import dataclass
@@ -8,16 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from fe_swi.errors import InputError
+from fe_swi.errors import InputError, log
 from fe_swi.formats.limits import MAX_READINGS
 from fe_swi.formats.text import quoted
-
-log = logging.getLogger("fe_swi")
 
 _DECIMAL_COMMA = re.compile(r"(?:^|[\s;])[+-]?\d+,\d+(?:[eE][+-]?\d+)?(?:[\s;]|$)")
 _TWO_FIELDS = re.compile(r"\d[\s;]+[+-]?\d")
 _NUMERIC_LINE = re.compile(r"[\d\s,;.eE+-]+")
-_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[+-]?\d)")
 
 
 @dataclass(slots=True)
@@ -53,6 +49,10 @@ class Document:
     def place(self, line: int) -> str:
         return f"{self.source}, line {line}"
 
+    def find(self, pattern: re.Pattern[str], within: int) -> int | None:
+        """The index of the first line that holds the pattern, among so many."""
+        return next((index for index, line in enumerate(self.lines[:within]) if pattern.search(line[:2000])), None)
+
     def _has_decimal_commas(self) -> bool:
         """Commas separate values, unless blanks do that and no number has a point."""
         with_commas = [line for line in self.lines if "," in line and _NUMERIC_LINE.fullmatch(line)]
@@ -67,12 +67,9 @@ def _leading_numbers(fields: list[str]) -> list[float]:
     numbers = []
     for field in fields:
         try:
-            numbers.append(float(field.replace("_", "?")))
+            numbers.append(float(field.replace("_", "?").replace("d", "e").replace("D", "e")))  # Fortran's exponents
         except ValueError:
-            try:
-                numbers.append(float(_FORTRAN_EXPONENT.sub("e", field).replace("_", "?")))
-            except ValueError:
-                break
+            break
     return numbers
 
 
@@ -83,9 +80,9 @@ def is_whole(value: float) -> bool:
 class Cursor:
     """Takes records in order, and words every failure with the file, the line and what was expected."""
 
-    def __init__(self, document: Document, records: list[Record]) -> None:
+    def __init__(self, document: Document, records: list[Record] | None = None) -> None:
         self.document = document
-        self._records = records
+        self._records = document.records if records is None else records
         self._next = 0
 
     @property
@@ -166,6 +163,11 @@ class Cursor:
             )
         self._next += count
         return rows
+
+    def block(self, what: str, count: int, width: int) -> tuple[np.ndarray, list[str]]:
+        """The (count, width) numbers of so many rows, and the place of each row."""
+        rows = self.rows(what, count, width)
+        return matrix(rows, width), self.places(rows)
 
     def refuse_more_rows(self, count: int) -> None:
         """Refuses a file whose readings go on beyond their stated number."""

@@ -1,17 +1,13 @@
 """Res2DInv: index arrays, the general array and the cross-borehole layout, with topography."""
 
-import logging
-
 import numpy as np
 
-from fe_swi.errors import InputError
+from fe_swi.errors import InputError, log
 from fe_swi.formats.ert.assembly import assemble, in_space, require_positions
 from fe_swi.formats.ert.readings import Readings
-from fe_swi.formats.ert.records import Cursor, Document, matrix
+from fe_swi.formats.ert.records import Cursor, Document
 from fe_swi.formats.ert.resinv import Columns, after_title, general_rows, leading_values
 from fe_swi.formats.ert.topography import along_tape, drape, roll_out
-
-log = logging.getLogger("fe_swi")
 
 _POLE_POLE, _POLE_DIPOLE, _EQUATORIAL, _GENERAL, _BOREHOLE, _BOREHOLE_RESISTANCE = 2, 6, 8, 11, 12, 13
 _FAR = np.nan
@@ -96,8 +92,7 @@ def _index_rows(
     """Rows of x, the spacing a, the factor n where the array has one, and the measurement."""
     fixed, per_n = _INDEX_ARRAYS[array]
     start = 3 if per_n else 2
-    rows = cursor.rows("readings", count, start + columns.width)
-    values, places = matrix(rows, start + columns.width), cursor.places(rows)
+    values, places = cursor.block("readings", count, start + columns.width)
     require_positions(values[:, :start], places)
     x, a, n = values[:, :1], values[:, 1:2], values[:, start - 1 : start]
     offsets = np.abs(a) * (np.array(fixed) + np.abs(n) * np.array(per_n or 0))
@@ -136,11 +131,10 @@ def _on_ground(cursor: Cursor, positions: np.ndarray, taped: bool) -> tuple[np.n
     flag = cursor.choice("the flag for topography", 0, 1, 2) if cursor.next_width() else 0
     ground = None
     if flag:
-        rows = cursor.rows("topography points", cursor.count("topography points"), 2)
-        place = cursor.places(rows)[0]
-        ground = in_space(require_positions(matrix(rows, 2), cursor.places(rows)), "xz")
+        points, places = cursor.block("topography points", cursor.count("topography points"), 2)
+        ground, place = in_space(require_positions(points, places), "xz"), places[0]
         if cursor.next_width() > 1:
-            raise cursor.error(f"the file states {len(rows)} topography points, but more follow. Correct the count.")
+            raise cursor.error(f"the file states {len(points)} topography points, but more follow. Correct the count.")
         if cursor.next_width():
             cursor.take("the number of the point at the first electrode")
         if flag == _ALONG_GROUND or taped:
@@ -155,7 +149,6 @@ def _on_ground(cursor: Cursor, positions: np.ndarray, taped: bool) -> tuple[np.n
             own_ground = np.unique(points[~np.isnan(points[:, 0])], axis=0)
             return roll_out(positions * [1, 1, 0], own_ground, source)[0], ground, True
         except InputError:
-            log.warning(
-                "%s: the elevations are too steep for x to run along the ground. It is taken as horizontal.", source
-            )
+            cause = "the elevations are too steep for x to run along the ground"
+            log.warning(f"{source}: {cause}. It is taken as horizontal.")
     return positions, ground, False

@@ -4,7 +4,7 @@ import numpy as np
 
 from fe_swi.formats.ert.assembly import assemble, in_space, require_positions
 from fe_swi.formats.ert.readings import Readings
-from fe_swi.formats.ert.records import Cursor, Document, is_whole, matrix
+from fe_swi.formats.ert.records import Cursor, Document, is_whole
 from fe_swi.formats.ert.resinv import ROLES, Columns, after_title, general_rows, leading_values
 from fe_swi.formats.ert.topography import drape, horizontal, interpolate
 from fe_swi.formats.limits import MAX_READINGS
@@ -40,8 +40,7 @@ def read(document: Document) -> Readings:
     else:
         roles = ROLES[_ELECTRODES_BY_ARRAY[array]]
         end = 2 * len(roles)
-        rows = cursor.rows("readings", count, end + columns.width)
-        values, places = matrix(rows, end + columns.width), cursor.places(rows)
+        values, places = cursor.block("readings", count, end + columns.width)
         positions = np.full((count, 4, 3), np.nan)
         positions[:, roles] = in_space(require_positions(values[:, :end], places).reshape(count, -1, 2), "xy")
         values = values[:, end:]
@@ -97,7 +96,7 @@ def _header(cursor: Cursor) -> tuple[Columns, int]:
 
 
 def _general_axes(cursor: Cursor, columns: Columns) -> str:
-    """Rows have elevations if the first is too long to do without."""
+    """The axes of the rows' positions: "xyz" if the first row is too long for "xy"."""
     first = cursor.peek()
     values = (1 + columns.ip) * (1 + columns.error)
     return "xyz" if first and len(first.numbers) >= 1 + 3 * first.numbers[0] + values else "xy"
@@ -113,9 +112,8 @@ def _topography(cursor: Cursor, grid: np.ndarray) -> tuple[np.ndarray | None, bo
             cursor.take_text()
             count = cursor.count("topography points")
         cursor.take_text()
-        width = 4 if cursor.next_width() > 3 else 3
-        rows = cursor.rows("topography points", count, width)
-        return require_positions(matrix(rows, width)[:, -3:], cursor.places(rows)), False
+        points, places = cursor.block("topography points", count, 4 if cursor.next_width() > 3 else 3)
+        return require_positions(points[:, -3:], places), False
     flag = cursor.choice("the flag for topography", 0, 1, 2)
     if not flag:
         return None, False

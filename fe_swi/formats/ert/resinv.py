@@ -13,7 +13,7 @@ ROLES = {2: [0, 2], 3: [0, 2, 3], 4: [0, 1, 2, 3]}
 
 @dataclass
 class Columns:
-    """What follows the positions in a row: the measurement, its error if any, then IP values if any."""
+    """The columns after the positions in a row: the measurement, its error if any, then IP values if any."""
 
     resistance: bool = False
     ip: bool = False
@@ -52,7 +52,7 @@ class Columns:
 
 
 def after_title(document: Document) -> list[Record]:
-    """The title is the first line, and may be empty or a number."""
+    """The records below the title, which is the first line and may be empty or a number."""
     records = document.records
     if records and records[0].line > 1 and len(records[0].numbers) == 1:
         return records

@@ -5,22 +5,18 @@ resistivity, command file, and the positions of A, B, M and N. IP values and set
 """
 
 import itertools
-import logging
 import re
 
 import numpy as np
 
-from fe_swi.errors import InputError
-from fe_swi.formats.ert.assembly import assemble, in_space, mark_remote
-from fe_swi.formats.ert.columns import ONE_TIME
+from fe_swi.errors import InputError, log
+from fe_swi.formats.ert.assembly import ONE_TIME, assemble, in_space, mark_remote
 from fe_swi.formats.ert.readings import Readings
 from fe_swi.formats.ert.records import Document
 from fe_swi.formats.layout import Layout, split_rows
 from fe_swi.formats.numerals import is_numeral
 from fe_swi.formats.tables import Table
 from fe_swi.formats.units import FOOT
-
-log = logging.getLogger("fe_swi")
 
 _ROW = re.compile(r'[\s"]*\d+[ "]*([,;\t])[^,;\t]*\1[ "]*\d{8}[ "]*\1[ "]*\d\d?:\d\d')
 _FIELDS = ["record", "user", "date", "time", "resistance", "error", "current", "resistivity", "command"]

@@ -10,7 +10,7 @@ REMOTE = -1
 
 @dataclass(frozen=True)
 class Survey:
-    """`electrodes` holds the (n, 3) distinct positions in use. Each row of `abmn` indexes them, with -1 for remote.
+    """An ERT layout: (n, 3) distinct `electrodes`, and rows `abmn` that index them, with -1 for remote.
 
     Current enters at A and leaves at B, and a reading is (potential at M - potential at N) / current.
     """
@@ -20,7 +20,7 @@ class Survey:
 
     @classmethod
     def from_positions(cls, positions: np.ndarray) -> "Survey":
-        """From the (N, 4, 3) positions of A, B, M and N, with NaN for remote. Electrodes are sorted by x, y, z."""
+        """The survey at (N, 4, 3) positions of A, B, M and N, NaN for remote. Electrodes are sorted by x, y, z."""
         positions = np.asarray(positions, dtype=float).reshape(-1, 4, 3)
         present = ~np.isnan(positions).any(axis=2)
         electrodes, indices = np.unique(positions[present] + 0.0, axis=0, return_inverse=True)  # + 0.0 turns -0 into 0
@@ -33,13 +33,12 @@ class Survey:
 
     def positions(self) -> np.ndarray:
         """The (N, 4, 3) positions of A, B, M and N, with NaN for remote."""
-        return np.vstack([self.electrodes, np.full(3, np.nan)])[self.abmn]
+        return with_remote(self.electrodes)[self.abmn]
 
     def has_boreholes(self) -> bool:
         """Whether some electrodes stand above one another, so that not all can be on the ground."""
-        return len(np.unique(self.electrodes[:, :2].round(3), axis=0)) < len(
-            np.unique(self.electrodes.round(3), axis=0)
-        )
+        rounded = self.electrodes.round(3)
+        return len(np.unique(rounded[:, :2], axis=0)) < len(np.unique(rounded, axis=0))
 
     def geometric_factors(self, surface: float | None = None) -> np.ndarray:
         """The signed factors k, in m, for which k R is the resistivity of a uniform half-space.
@@ -65,3 +64,8 @@ class Survey:
 def combine(surveys: Iterable[Survey]) -> Survey:
     """One survey with all the readings in order, in which electrodes at the same position are shared."""
     return Survey.from_positions(np.concatenate([survey.positions() for survey in surveys]))
+
+
+def with_remote(positions: np.ndarray) -> np.ndarray:
+    """The positions with a last row, which -1 indexes, for a remote electrode."""
+    return np.vstack([positions, np.full(3, np.nan)])

@@ -5,8 +5,7 @@ import re
 import numpy as np
 
 from fe_swi.errors import InputError
-from fe_swi.formats.ert.assembly import assemble, mark_remote
-from fe_swi.formats.ert.columns import Quantities, read_quantities, warn_of_dates_and_positions
+from fe_swi.formats.ert.assembly import Quantities, assemble_export, mark_remote
 from fe_swi.formats.ert.readings import Readings
 from fe_swi.formats.ert.records import Document
 from fe_swi.formats.layout import Layout, Row, split_rows
@@ -23,12 +22,8 @@ _QUANTITIES: Quantities = {
 }
 
 
-def _header_line(document: Document) -> int | None:
-    return next((index for index, line in enumerate(document.lines[:50]) if _LAST_X.search(line)), None)
-
-
 def recognises(document: Document) -> bool:
-    return _header_line(document) is not None
+    return document.find(_LAST_X, 50) is not None
 
 
 def read(document: Document) -> Readings:
@@ -41,13 +36,11 @@ def read(document: Document) -> Readings:
                 positions[:, role, axis] = table.numbers(name, "m")
     if not positions[..., 2].any() and all(table.has(f"depth {electrode}") for electrode in "abmn"):
         positions[..., 2] -= np.column_stack([table.numbers(f"depth {electrode}", "m") for electrode in "abmn"])
-    quantities, sizes = read_quantities(table, _QUANTITIES)
-    warn_of_dates_and_positions(table)
-    return assemble(mark_remote(positions), table.places(), quantities, sizes=sizes)
+    return assemble_export(table, mark_remote(positions), _QUANTITIES)
 
 
 def _table(document: Document) -> Table:
-    start = _header_line(document) or 0
+    start = document.find(_LAST_X, 50) or 0
     heading, body = document.lines[start], document.lines[start + 1 :]
     separator = max("\t;,|", key=heading.count)
     if heading.count(separator) >= 3:
@@ -62,6 +55,6 @@ def _table(document: Document) -> Table:
 
 
 def _without_array_name(row: Row) -> Row:
-    """The array's name has spaces of its own."""
+    """The row from its first number on, since the array's name has spaces of its own."""
     line, cells = row
     return line, cells[next((index for index, cell in enumerate(cells) if is_numeral(cell)), 0) :]

@@ -1,15 +1,13 @@
 """The project's own ERT table."""
 
 import itertools
-import logging
 import re
 from pathlib import Path
 
 import numpy as np
 
-from fe_swi.errors import InputError
-from fe_swi.formats.ert.assembly import assemble
-from fe_swi.formats.ert.columns import Quantities, read_quantities
+from fe_swi.errors import InputError, log
+from fe_swi.formats.ert.assembly import Quantities, assemble, read_quantities
 from fe_swi.formats.ert.electrodes import ELEVATIONS, relocate
 from fe_swi.formats.ert.numbering import Electrodes, parse_labels
 from fe_swi.formats.ert.readings import Readings
@@ -18,8 +16,6 @@ from fe_swi.formats.headings import AXES
 from fe_swi.formats.layout import text_layout
 from fe_swi.formats.tables import Table, table_of, write_table
 from fe_swi.formats.writing import destination
-
-log = logging.getLogger("fe_swi")
 
 _POSITIONS = [electrode + axis for electrode in "abmn" for axis in "xyz"]
 _POSITION_NAME = re.compile(r"(?<![a-z])(?:[abmn][xyz]|[abmn][ _](?:x|easting)|(?:x|easting)[ _][abmn])(?![a-z])")
@@ -40,10 +36,8 @@ def recognises(document: Document) -> bool:
     if any(len(set(_POSITION_NAME.findall(line.lower()))) >= 3 for line in document.lines[:200]):
         return True
     rows = [record.text.lower() for record in document.records[:2]]
-    cells = [
-        {cell.strip(' "') for cell in (_SEPARATOR.split(row) if _SEPARATOR.search(row) else row.split())}
-        for row in rows
-    ]
+    split = (_SEPARATOR.split(row) if _SEPARATOR.search(row) else row.split() for row in rows)
+    cells = [{cell.strip(' "') for cell in row} for row in split]
     return len(cells) == 2 and set("abmn") <= cells[0] and len(cells[1]) > 2 and rows[0][0] not in "#!"
 
 
@@ -73,7 +67,7 @@ def _column(table: Table, electrode: str, axis: str) -> str | None:
 
 
 def _positions(table: Table) -> np.ndarray:
-    """A line may leave out all four y columns, and one without elevations all four z."""
+    """The (N, 4, 3) positions. A table may leave out all four y columns, or all four z."""
     axes = [axis for axis in "xyz" if axis == "x" or any(_column(table, electrode, axis) for electrode in "abmn")]
     names = [[_column(table, electrode, axis) or electrode + axis for axis in axes] for electrode in "abmn"]
     table.require(*itertools.chain(*names))
@@ -111,7 +105,6 @@ def write_ert(path: Path | str, readings: Readings) -> None:
     columns = dict(zip(_POSITIONS, readings.survey.positions().reshape(-1, 12).T, strict=True))
     columns |= {name: values for name in _QUANTITIES if (values := getattr(readings, name)) is not None}
     if readings.topography is not None:
-        log.warning(
-            "%s holds the electrodes' elevations, but not the other points of the ground surface.", destination(path)
-        )
+        file = destination(path)
+        log.warning(f"{file} holds the electrodes' elevations, but not the other points of the ground surface.")
     write_table(path, columns)

@@ -1,12 +1,8 @@
 """Puts electrodes on a ground surface that a file lists apart from them."""
 
-import logging
-
 import numpy as np
 
-from fe_swi.errors import InputError
-
-log = logging.getLogger("fe_swi")
+from fe_swi.errors import InputError, log
 
 
 def interpolate(known: np.ndarray, values: np.ndarray, at: np.ndarray) -> np.ndarray:
@@ -29,7 +25,10 @@ def drape(positions: np.ndarray, ground: np.ndarray, place: str) -> np.ndarray:
     draped = positions.copy()
     present = ~np.isnan(positions).any(axis=-1)
     points = positions[present]
-    _warn_beyond(points[:, 0], ground[:, 0], place)
+    low, high = ground[:, 0].min(), ground[:, 0].max()
+    if ((points[:, 0] < low - 1e-6) | (points[:, 0] > high + 1e-6)).any():
+        covered = f"{place}: the topography covers x = {low:g} to {high:g} only."
+        log.warning(f"{covered} Electrodes beyond take the elevation of its nearest end.")
     draped[present, 2] += interpolate(ground[:, :2], ground[:, 2], points[:, :2])
     return draped
 
@@ -54,7 +53,7 @@ def along_tape(ground: np.ndarray) -> np.ndarray:
 
 
 def roll_out(positions: np.ndarray, ground: np.ndarray, place: str) -> tuple[np.ndarray, np.ndarray]:
-    """Like `drape`, where x is the distance along the ground in both. Returns both with horizontal x.
+    """The draped positions and the ground, with x turned from distance along the ground to horizontal.
 
     The electrode with the lowest x keeps it.
     """
@@ -65,13 +64,3 @@ def roll_out(positions: np.ndarray, ground: np.ndarray, place: str) -> tuple[np.
     rolled = drape(positions, ground, place)
     rolled[..., 0] -= np.interp(along, tape, shortening)
     return rolled, ground - np.outer(shortening, [1, 0, 0])
-
-
-def _warn_beyond(x: np.ndarray, known: np.ndarray, place: str) -> None:
-    if ((x < known.min() - 1e-6) | (x > known.max() + 1e-6)).any():
-        log.warning(
-            "%s: the topography covers x = %g to %g only. Electrodes beyond take the elevation of its nearest end.",
-            place,
-            known.min(),
-            known.max(),
-        )

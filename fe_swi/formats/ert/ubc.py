@@ -5,17 +5,14 @@ potential for unit current, and its standard deviation). The simple format has a
 A pair of electrodes in one place is a pole.
 """
 
-import logging
 import re
 
 import numpy as np
 
-from fe_swi.errors import InputError
+from fe_swi.errors import InputError, log
 from fe_swi.formats.ert.assembly import assemble, in_space, require_positions
 from fe_swi.formats.ert.readings import Readings
 from fe_swi.formats.ert.records import Cursor, Document, Record, is_whole, matrix
-
-log = logging.getLogger("fe_swi")
 
 _SOURCE_WIDTHS = (3, 5, 7)
 _SIMPLE_AXES = {4: "x", 5: "x", 6: "x", 12: "xyz", 13: "xyz", 14: "xyz"}
@@ -40,9 +37,8 @@ def _parts(document: Document) -> tuple[list[Record], Record | None, list[Record
 
 
 def _is_numeric(record: Record) -> bool:
-    return len(record.numbers) == len(record.text.partition("!")[0].replace(",", " ").split()) > 0 or (
-        len(record.numbers) > 2
-    )
+    fields = record.text.partition("!")[0].replace(",", " ").split()
+    return len(record.numbers) == len(fields) > 0 or len(record.numbers) > 2
 
 
 def _could_be_source(record: Record) -> bool:
@@ -52,14 +48,8 @@ def _could_be_source(record: Record) -> bool:
 def _has_blocks(heading: list[Record], data: list[Record]) -> bool:
     if not _could_be_source(data[0]):
         return False
-    widths = {len(record.numbers) for record in data}
-    if (
-        len(widths) > 1
-        or widths != {5}
-        or any(record.says("common_current", "surface", "general") for record in heading)
-    ):
-        return True
-    return _fills_blocks(data)
+    named = any(record.says("common_current", "surface", "general") for record in heading)
+    return named or {len(record.numbers) for record in data} != {5} or _fills_blocks(data)
 
 
 def _fills_blocks(data: list[Record]) -> bool:
@@ -105,9 +95,8 @@ def read(document: Document) -> Readings:
         if width not in _SIMPLE_AXES:
             raise cursor.unexpected(data[0], "the positions of A, B, M and N, or those of A and B and a count")
         if not heading:
-            log.warning(
-                "%s has no header. It is read as rows of positions of A, B, M and N, as UBC's.", document.source
-            )
+            source = document.source
+            log.warning(f"{source} has no header. It is read as rows of positions of A, B, M and N, as UBC's.")
         axes, rows = _SIMPLE_AXES[width], cursor.rows("readings", len(data), width)
         values = matrix(rows, width)
     places, end = cursor.places(rows), 4 * len(axes)

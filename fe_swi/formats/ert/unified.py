@@ -3,24 +3,22 @@
 Each block starts with its count. A comment below the count may name the columns, with units after a slash.
 """
 
-import logging
 import re
 from collections.abc import Callable
 
 import numpy as np
 
-from fe_swi.errors import InputError
+from fe_swi.errors import InputError, log
 from fe_swi.formats.ert.assembly import assemble, require_positions
 from fe_swi.formats.ert.electrodes import ELEVATIONS, LABELS, OTHER_LABELS
-from fe_swi.formats.ert.numbering import Electrodes, Label, distinct_labels, with_remote
+from fe_swi.formats.ert.numbering import Electrodes, Label, distinct_labels
 from fe_swi.formats.ert.readings import Readings
 from fe_swi.formats.ert.records import Cursor, Document, Record, is_whole, matrix
+from fe_swi.formats.ert.survey import with_remote
 from fe_swi.formats.ert.topography import drape, roll_out
 from fe_swi.formats.headings import AXES
 from fe_swi.formats.text import quoted
 from fe_swi.formats.units import unit_size
-
-log = logging.getLogger("fe_swi")
 
 # h is an elevation that goes with x measured along the ground; d is a depth.
 _LETTERS = ("x", "y", "z", "h", "d")
@@ -96,12 +94,9 @@ def read(document: Document, electrodes: Electrodes | None) -> Readings:
 
 
 def _tokens(record: Record) -> list[str]:
-    return (
-        re.sub(r"\s*[\[(]([^\])]*)[\])]", r"/\1", record.text.lstrip("# ").partition("#")[0])
-        .replace(",", " ")
-        .lower()
-        .split()
-    )
+    """The words of a caption, each with its unit after a slash."""
+    caption = record.text.lstrip("# ").partition("#")[0].lower()
+    return re.sub(r"\s*[\[(]([^\])]*)[\])]", r"/\1", caption).replace(",", " ").split()
 
 
 def _words(record: Record) -> list[str]:
@@ -113,7 +108,7 @@ def _names_readings(words: list[str], width: int) -> bool:
 
 
 def _names_points(words: list[str], width: int) -> bool:
-    """Words such as "electrode" also start a remark, so they must come with an x and fit the rows."""
+    """Whether a caption names the columns of points. "electrode" may start a remark, so it needs an x beside it."""
     if words[:1] and words[0] in _LETTERS:
         return True
     return 0 < len(words) == width and words[0] in _COORDINATES and any(word in AXES["x"] for word in words)
@@ -199,13 +194,10 @@ def _on_ground(
 
 
 def _quantities(columns: dict[str, np.ndarray], places: list[str]) -> dict[str, np.ndarray]:
-    """pyGIMLi writes zeros for a quantity that it does not have."""
+    """The columns that hold something: pyGIMLi writes zeros for a quantity that it does not have."""
     invalid = np.flatnonzero(columns.pop("valid", np.ones(1)) == 0)
     if len(invalid):
-        log.warning(
-            "%s: %d readings are marked as not valid. They are kept; delete them to leave them out.",
-            places[invalid[0]],
-            len(invalid),
-        )
+        found = f"{places[invalid[0]]}: {len(invalid)} readings are marked as not valid."
+        log.warning(f"{found} They are kept; delete them to leave them out.")
     only_one = len(_MEASUREMENTS & columns.keys()) == 1
     return {name: values for name, values in columns.items() if values.any() or (only_one and name in _MEASUREMENTS)}
