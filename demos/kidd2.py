@@ -1,4 +1,4 @@
-"""A well draws salt water from a river into a layered delta, on tetrahedra.
+"""A well draws salt water from a river into its layered bank, on tetrahedra.
 
 The site is invented, after Kidd2 on the Fraser River: silt over sand over clay, with contacts that dip towards a river
 in the west. The channel cuts through the silt, which pinches out on the bank, and the salt water on its bed sinks

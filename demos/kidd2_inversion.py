@@ -1,4 +1,4 @@
-"""Estimate the salinity of the layered delta on its tetrahedra, from three ERT lines and six wells.
+"""Estimate the salinity of the Kidd2 site on its tetrahedra, from three ERT lines and six wells.
 
 A twin experiment on the site of `kidd2`. The ground is open and uneven, and the river's salt water stands in its
 channel and carries current too. An unrecorded well near the bank has drawn the wedge inland; the first guess knows only

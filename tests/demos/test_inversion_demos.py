@@ -89,7 +89,7 @@ def test_both_data_sets_beat_either_alone(tmp_path):
     assert max(errors["admm"], errors["joint"], errors["soft"]) < min(errors["wells"], errors["ert"])
 
 
-def test_the_delta_is_estimated_on_tetrahedra(tmp_path):
+def test_kidd2_is_estimated_on_tetrahedra(tmp_path):
     mesh = ["mesh.cell_size=[50, 50, 6]", "mesh.coast_size=30", "mesh.well_size=30"]
     quick = ["electrical.refinement=0.4", "inversion.max_iterations=2", HELD]
     kidd2_inversion.main(tmp_path, [*mesh, *quick])

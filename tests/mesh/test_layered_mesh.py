@@ -184,14 +184,14 @@ def test_a_missing_library_names_the_command_that_installs_it(tmp_path, monkeypa
 
 def test_the_mesh_scripts():
     folder = Path(__file__).parents[2] / "meshes"
-    case1, case2, delta = (runpy.run_path(folder / f"{name}.py")["build"]() for name in ("case1", "case2", "delta"))
+    case1, case2, kidd2 = (runpy.run_path(folder / f"{name}.py")["build"]() for name in ("case1", "case2", "kidd2"))
     assert len(case1.cells) == 44 * 32 * 12
     assert np.bincount(case2.cell_layer).tolist() == [44 * 32 * levels for levels in (3, 7, 2)]
-    assert_conforming(delta)
-    assert 20_000 < len(delta.cells) < 25_000
-    sand = np.concatenate(facets_of(delta.cells[delta.cell_layer == delta.layers.index("sand")], delta.cell_type))
-    assert rows_among(delta.sides["river"], sand).any()
-    assert not rows_among(delta.sides["land"], sand).any()
+    assert_conforming(kidd2)
+    assert 20_000 < len(kidd2.cells) < 25_000
+    sand = np.concatenate(facets_of(kidd2.cells[kidd2.cell_layer == kidd2.layers.index("sand")], kidd2.cell_type))
+    assert rows_among(kidd2.sides["river"], sand).any()
+    assert not rows_among(kidd2.sides["land"], sand).any()
 
 
 def test_a_mesh_on_one_rank_agrees_with_the_whole():

@@ -1,4 +1,4 @@
-"""An invented delta after the Kidd2 site on the Fraser River. Run: python meshes/delta.py [FILE.msh]
+"""An invented river bank after the Kidd2 site on the Fraser River. Run: python meshes/kidd2.py [FILE.msh]
 
 Silt lies over sand over clay, and the contacts dip towards a river in the west. Its channel cuts through the silt,
 which pinches out on the bank, so that salt water on the river bed meets the sand. The surfaces are the tables of the
@@ -43,4 +43,4 @@ def build() -> RawMesh:
 
 
 if __name__ == "__main__":
-    write_mesh(build(), sys.argv[1] if len(sys.argv) > 1 else "delta.msh")
+    write_mesh(build(), sys.argv[1] if len(sys.argv) > 1 else "kidd2.msh")
