@@ -6,6 +6,7 @@ from pathlib import Path
 
 from fe_swi.errors import InputError
 from fe_swi.formats.text import quoted, suggestion
+from fe_swi.launch import say
 
 _NOT_DEMOS = ("__init__", "catalogue", "pictures", "support")
 
@@ -17,8 +18,14 @@ def summaries() -> dict[str, str]:
     return {name.replace("_", "-"): text.partition("\n")[0] for name, text in docstrings.items()}
 
 
-def run(name: str, out: Path | None, overwrite: bool, data: Path | None = None) -> None:
-    """Run a demo in the folder `out`, on the field data in the folder `data` if it reads any. Collective."""
+def run(name: str | None, out: Path | None, overwrite: bool, data: Path | None = None) -> None:
+    """Run a demo in the folder `out`, on the field data in the folder `data` if it reads any. Collective.
+
+    Without a name, list them.
+    """
+    if name is None:
+        say("\n".join(f"{each:16}{summary}" for each, summary in summaries().items()))
+        return
     names = list(summaries())
     if name not in names:
         raise InputError(f"no demo is named {quoted(name)}. There are: {', '.join(names)}.{suggestion(name, names)}")

@@ -20,7 +20,12 @@ if importlib.util.find_spec("dolfinx_solver"):
 sys.meta_path.insert(0, Moved())
 
 _HOMES = {
-    "commands": ("check", "check_derivatives", "convert", "forecast", "invert", "simulate", "write_mesh"),
+    "commands.checking": ("check", "check_derivatives"),
+    "commands.converting": ("convert",),
+    "commands.forecasting": ("forecast",),
+    "commands.inverting": ("invert",),
+    "commands.meshing": ("write_mesh",),
+    "commands.simulating": ("simulate",),
     "results.result": ("Result",),
     "mesh.domain": ("Domain",),
     "mesh.layered": ("Refinement", "Stratum", "layered_mesh"),

@@ -3,95 +3,18 @@
 import argparse
 import ctypes
 import gc
-import json
+import importlib
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NoReturn
+from typing import NoReturn
 
 from mpi4py import MPI
 
 import fe_swi
 from fe_swi.errors import InputError
 from fe_swi.inversion.methods import METHODS
-from fe_swi.launch import guarded, printing, relaunch
-
-if TYPE_CHECKING:
-    from fe_swi.results.result import Result
-
-
-def _say(text: str) -> None:
-    if MPI.COMM_WORLD.rank == 0:
-        with printing():
-            print(text)
-
-
-def _demo(args: argparse.Namespace) -> None:
-    from fe_swi.demos import catalogue
-
-    if args.name is None:
-        _say("\n".join(f"{name:16}{summary}" for name, summary in catalogue.summaries().items()))
-    else:
-        catalogue.run(args.name, args.out, args.overwrite, args.data)
-
-
-def _check(args: argparse.Namespace) -> int:
-    if not args.derivatives:
-        _say(json.dumps(fe_swi.check(args.case, settings=args.set), indent=2))
-        return 0
-    from fe_swi.inversion.derivatives import LEAST_ORDER, WORST_DOT
-
-    tests = fe_swi.check_derivatives(args.case, settings=args.set)
-    _say(json.dumps(tests, indent=2))
-    return int(not all(test["order"] >= LEAST_ORDER and test["dot"] <= WORST_DOT for test in tests.values()))
-
-
-def _mesh(args: argparse.Namespace) -> None:
-    fe_swi.write_mesh(args.case, args.out, settings=args.set, overwrite=args.overwrite)
-
-
-def _simulate(args: argparse.Namespace) -> None:
-    _announce(fe_swi.simulate(args.case, args.out, settings=args.set, noise=args.noise, overwrite=args.overwrite))
-
-
-def _invert(args: argparse.Namespace) -> None:
-    options = {"method": args.method, "settings": args.set, "resume": args.resume, "overwrite": args.overwrite}
-    _announce(fe_swi.invert(args.case, args.out, **options))
-
-
-def _forecast(args: argparse.Namespace) -> None:
-    _announce(fe_swi.forecast(args.result, args.case, args.out, settings=args.set, overwrite=args.overwrite))
-
-
-def _report(args: argparse.Namespace) -> None:
-    from fe_swi.commands import report
-
-    _announce(report(args.result, truth=args.truth))
-
-
-def _announce(result: "Result") -> None:
-    folder = result.folder
-    _say(f"Wrote {folder}. Open {folder / 'report.html'} in a browser, or {folder / 'fields.xdmf'} in ParaView.")
-
-
-def _probe(args: argparse.Namespace) -> None:
-    from fe_swi.formats.tables import write_table
-    from fe_swi.results.probe import probe_table
-
-    columns = probe_table(fe_swi.Result.load(args.result), args.points, args.field, args.time)
-    if MPI.COMM_WORLD.rank == 0:
-        with printing():
-            write_table(sys.stdout, columns)
-
-
-def _convert(args: argparse.Namespace) -> None:
-    fe_swi.convert(args.file, args.out, electrodes=args.electrodes, overwrite=args.overwrite)
-
-
-def _compile(args: argparse.Namespace) -> None:
-    from fe_swi.commands.warm_up import warm_up
-
-    warm_up()
+from fe_swi.launch import guarded, relaunch, say
 
 
 class _Parser(argparse.ArgumentParser):
@@ -108,40 +31,64 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--quiet", action="store_true", help="show warnings and errors, but no progress")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    def command(
-        action: Callable[..., int | None], summary: str, *positional: str, out: str = ""
-    ) -> argparse.ArgumentParser:
-        sub = commands.add_parser(action.__name__[1:], help=summary, description=summary)
-        sub.set_defaults(action=action)
-        for name in positional:
-            sub.add_argument(name, type=Path, metavar=name.upper())
+    def command(name: str, function: str, summary: str, *positional: str, out: str = "") -> argparse.ArgumentParser:
+        """`function` is loaded only to be run, and gets each argument and flag by its name."""
+        sub = commands.add_parser(name, help=summary, description=summary)
+        sub.set_defaults(function=function)
+        for each in positional:
+            sub.add_argument(each, type=Path, metavar=each.upper())
         if "case" in positional:
-            sub.add_argument(
-                "--set", action="append", default=[], metavar="KEY=VALUE", help="override a key of the case"
-            )
+            text = "override a key of the case"
+            sub.add_argument("--set", dest="settings", action="append", default=[], metavar="KEY=VALUE", help=text)
         if out:
-            sub.add_argument("-o", "--out", type=Path, required=action is not _demo, metavar=out, help="where to write")
+            sub.add_argument("-o", "--out", type=Path, required=name != "demo", metavar=out, help="where to write")
             sub.add_argument("--overwrite", action="store_true", help="replace an earlier result there")
         return sub
 
-    demo = command(_demo, "run a bundled study, or list them", out="FOLDER")
+    demo = command("demo", "demos.catalogue.run", "run a bundled study, or list them", out="FOLDER")
     demo.add_argument("name", nargs="?", metavar="NAME")
     demo.add_argument("--data", type=Path, metavar="FOLDER", help="the field data, for a demo that reads some")
-    check = command(_check, "validate a case and estimate its memory, solving nothing", "case")
+    check = command(
+        "check", "commands.checking.print_checks", "validate a case and estimate its memory, solving nothing", "case"
+    )
     check.add_argument("--derivatives", action="store_true", help="run Taylor and dot tests on the case instead")
-    command(_mesh, "write the case's mesh with its named layers and sides", "case", out="FILE.msh")
-    simulate = command(_simulate, "run the models forward and predict the case's data", "case", out="FOLDER")
+    command(
+        "mesh",
+        "commands.meshing.write_mesh",
+        "write the case's mesh with its named layers and sides",
+        "case",
+        out="FILE.msh",
+    )
+    simulate = command(
+        "simulate",
+        "commands.simulating.simulate",
+        "run the models forward and predict the case's data",
+        "case",
+        out="FOLDER",
+    )
     simulate.add_argument("--noise", type=int, metavar="SEED", help="add noise of the case's errors to the tables")
-    invert = command(_invert, "estimate the state from the case's data", "case", out="FOLDER")
+    invert = command(
+        "invert", "commands.inverting.invert", "estimate the state from the case's data", "case", out="FOLDER"
+    )
     methods = "; ".join(f"{name} {summary}" for name, summary in METHODS.items())
     invert.add_argument(
         "--method", choices=METHODS, default=next(iter(METHODS)), help=methods + ". Default: %(default)s"
     )
     invert.add_argument("--resume", action="store_true", help="go on from the checkpoint in the folder")
-    command(_forecast, "run a case onward from the last state of a result", "result", "case", out="FOLDER")
-    report = command(_report, "draw a result's figures and report again", "result")
+    command(
+        "forecast",
+        "commands.forecasting.forecast",
+        "run a case onward from the last state of a result",
+        "result",
+        "case",
+        out="FOLDER",
+    )
+    report = command("report", "commands.reporting.report", "draw a result's figures and report again")
+    report.add_argument("folder", type=Path, metavar="RESULT")
     report.add_argument("--truth", type=Path, metavar="RESULT", help="a simulation to show beside an estimate")
-    probe = command(_probe, "print a result's field at the points of a table", "result", "points")
+    probe = command(
+        "probe", "commands.probing.print_probes", "print a result's field at the points of a table", "result", "points"
+    )
     probe.add_argument(
         "--field",
         default="salinity",
@@ -151,9 +98,15 @@ def _parser() -> argparse.ArgumentParser:
     probe.add_argument(
         "--time", help='start, end, a date, or a time such as "30 day" (default: each row\'s own, or else the end)'
     )
-    convert = command(_convert, "rewrite an ERT file of any supported format as a table", "file", out="FILE.csv")
+    convert = command(
+        "convert",
+        "commands.converting.convert",
+        "rewrite an ERT file of any supported format as a table",
+        "file",
+        out="FILE.csv",
+    )
     convert.add_argument("--electrodes", type=Path, metavar="FILE", help="the positions, if the file lacks them")
-    command(_compile, "compile the kernels and forms now, rather than on first use")
+    command("compile", "commands.compiling.warm_up", "compile the kernels and forms now, rather than on first use")
     return parser
 
 
@@ -167,7 +120,14 @@ def run(arguments: Sequence[str]) -> int:
             raise InputError(f"--ranks: expected {size if size > 1 else '1 or more'}, but got {args.ranks}")
         if args.ranks > size:
             relaunch(args.ranks, arguments)
-        return args.action(args)
+        module, _, function = args.function.rpartition(".")
+        given = {name: value for name, value in vars(args).items() if name not in ("function", "ranks", "quiet")}
+        done = getattr(importlib.import_module(f"fe_swi.{module}"), function)(**given)
+        if done is None or isinstance(done, int):
+            return done
+        folder = done.folder  # of a result
+        say(f"Wrote {folder}. Open {folder / 'report.html'} in a browser, or {folder / 'fields.xdmf'} in ParaView.")
+        return None
 
     return guarded(parse_and_run, quiet="--quiet" in arguments)
 

@@ -41,6 +41,13 @@ def printing() -> Iterator[None]:
         raise InputError(refusal("standard output", error)) from None
 
 
+def say(text: str) -> None:
+    """Prints on the first rank."""
+    if MPI.COMM_WORLD.rank == 0:
+        with printing():
+            print(text)
+
+
 def _discard_output() -> None:
     """Python would try again at exit to write what is left."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -22,7 +22,8 @@ ORDER = [
     ("inversion",),
     ("case",),
     ("report",),
-    ("commands", "launch"),
+    ("launch",),
+    ("commands",),
     ("demos",),
     ("cli",),
     ("__main__",),
@@ -83,6 +84,6 @@ def test_every_sub_package_is_installed():
 
 def test_starting_loads_no_library_that_only_some_runs_need():
     script = "import sys, fe_swi.cli; fe_swi.cli._parser().format_help(); assert 'dolfinx' not in sys.modules; "
-    script += "import fe_swi.commands; print(*sys.modules)"
+    script += "from fe_swi.commands import check, forecast, invert, simulate; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True, timeout=120)
     assert not {"matplotlib", "pyvista", "gmsh", "openpyxl", "h5py"} & set(loaded.stdout.split())

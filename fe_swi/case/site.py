@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from fe_swi.case import Case, PointField, schema
+from fe_swi.case import Case, schema
+from fe_swi.case.layers import Layers, nearest
 from fe_swi.case.meshing import case_domain, same_mesh, transfer
 from fe_swi.case.standing_water import StandingWater
 from fe_swi.errors import InputError
@@ -22,7 +23,6 @@ from fe_swi.groundwater.model import Groundwater
 from fe_swi.groundwater.sweeps import MEMORY
 from fe_swi.inversion.coupled import CoupledModel
 from fe_swi.inversion.options import Options
-from fe_swi.mesh.beds import bed_axes, bedded
 from fe_swi.mesh.domain import Domain
 from fe_swi.observations.observation import Observation
 from fe_swi.unknowns.unknown import Guesses
@@ -33,8 +33,7 @@ log = logging.getLogger("fe_swi")
 class Site:
     """A case on its mesh.
 
-    `rock` makes another petrophysical law from the case's own, Archie's. A `domain` or a `hydraulic_conductivity`
-    (3, owned cells) replaces the case's.
+    `rock` makes another petrophysical law from the case's own, Archie's. `domain` is its mesh, if that has been built.
     """
 
     def __init__(
@@ -43,16 +42,15 @@ class Site:
         comm: MPI.Comm = MPI.COMM_WORLD,
         rock: Callable[[Archie], Petrophysics] | None = None,
         domain: Domain | None = None,
-        hydraulic_conductivity: Array | None = None,
     ) -> None:
-        self.case, self.comm, self.make_rock, self._conductivity = case, comm, rock, hydraulic_conductivity
+        self.case, self.comm, self.make_rock = case, comm, rock
         self.domain = domain or case_domain(case, comm)
         if case.needing("conductivity") and not case.unplaced:
             around = StandingWater(case, self.domain).ground
             placed = case.with_data(lambda tables: tables[0].placed(tables, self.domain, around))
             self.case = replace(placed, unplaced=case)
         problems: list[str] = []
-        checks: list[Callable[[], object]] = [self._check_layers, self._check_flow]
+        checks: list[Callable[[], object]] = [lambda: self.layers, self._check_flow]
         checks += [partial(table.check, self.domain) for table in self.case.data.values()]
         for check in (*checks, lambda: self.earlier):
             try:
@@ -62,83 +60,21 @@ class Site:
         if problems:
             raise InputError(*dict.fromkeys(problems))
 
-    def _check_layers(self) -> None:
-        case, names = self.case, self.domain.layers
-        if case.mesh is None:
-            return
-        problems = [
-            f"{layer.at('name')}: the mesh has no layer named {layer.name!r}; it has {', '.join(names)}"
-            for layer in case.layers
-            if layer.name not in names and case.mesh.file
-        ]
-        missing = [name for name in names if name not in {layer.name for layer in case.layers}]
-        problems += [f"{case.mesh.at('file')}: the mesh's layer {name!r} has no [[layer]]" for name in missing]
-        if problems:
-            raise InputError(*problems)
-
     def _check_flow(self) -> None:
         if self.groundwater and len(self.groundwater.times) > limits.MAX_STEPS:
             raise InputError(f"{self.case.path}: the coupling needs more than {limits.MAX_STEPS} steps; shorten [time]")
 
-    def nearest(self, field: float | PointField) -> Array:
-        """A number, or the nearest of a table's points, in each owned cell."""
-        if not isinstance(field, PointField):
-            return np.full(self.domain.owned, float(field))
-        from scipy.spatial import KDTree
-
-        return field.values[KDTree(self.domain.to_mesh(field.points)).query(self.domain.grid.centres)[1]]
-
-    def by_layer(self, value: Callable[[schema.Layer], Any]) -> Array:
-        """A layer's property in each owned cell."""
-        self._check_layers()
-        values, cell_layer = np.zeros(self.domain.owned), self.domain.cell_layer[: self.domain.owned]
-        for layer in self.case.layers:
-            if layer.name in self.domain.layers:
-                values = np.where(
-                    cell_layer == self.domain.layers.index(layer.name), self.nearest(value(layer)), values
-                )
-        return values
-
     @cached_property
-    def hydraulic_conductivity(self) -> Array:
-        """Along x, y and z, as (3, owned cells)."""
-        if self._conductivity is not None:
-            return self._conductivity
-        return np.array([self._along("hydraulic_conductivity", axis) for axis in range(3)])
-
-    def _along(self, name: str, axis: int) -> Array:
-        return self.by_layer(lambda layer: getattr(layer, name)[axis])
-
-    @cached_property
-    def axes(self) -> Array | None:
-        """The beds' axes in each owned cell, unless all are level."""
-        dips = {layer.name: (layer.dip, layer.dip_direction) for layer in self.case.layers if layer.dip}
-        return bed_axes(self.domain, dips) if dips else None
-
-    @cached_property
-    def electrical_anisotropy(self) -> Array | None:
-        """The tensor that each owned cell's electrical conductivity multiplies, unless all are isotropic."""
-        if all(layer.electrical_anisotropy == 1 for layer in self.case.layers):
-            return None
-        return bedded(self.axes, self.by_layer(lambda layer: layer.electrical_anisotropy))
+    def layers(self) -> Layers:
+        return Layers(self.case, self.domain)
 
     @cached_property
     def groundwater(self) -> Groundwater | None:
-        return self.flow_with(self.hydraulic_conductivity) if self.case.time else None
+        return self._flow(self.layers.aquifer()) if self.case.time else None
 
-    def flow_with(self, hydraulic_conductivity: Array) -> Groundwater:
+    def _flow(self, aquifer: Aquifer) -> Groundwater:
         case = self.case
         assert case.time
-        aquifer = Aquifer(
-            self.domain,
-            list(hydraulic_conductivity),
-            self.by_layer(lambda layer: layer.porosity),
-            self.by_layer(lambda layer: layer.diffusion),
-            (self._along("dispersivity", 0), self._along("dispersivity", 1)),
-            case.fluid.fresh_density,
-            case.fluid.sea_density,
-            axes=self.axes,
-        )
         wells = [
             Well(w.position, w.screen, w.pumping, salinity=w.salinity, name=w.name, place=w.place) for w in case.wells
         ]
@@ -157,27 +93,15 @@ class Site:
     @cached_property
     def rock(self) -> Petrophysics | None:
         """The petrophysical law, if the case gives all that it needs."""
-        case, fluid = self.case, self.case.fluid
-        porous = [layer for layer in case.layers if layer.bulk_conductivity is None]
-        needed = [x for layer in porous for x in (layer.porosity, layer.cementation)]
-        needed += [fluid.fresh_conductivity, fluid.sea_conductivity] if porous else []
-        if not case.layers or any(x is None for x in needed):
-            return None
-        archie = Archie(
-            self.by_layer(lambda layer: layer.porosity if layer in porous else 0.0),
-            self.by_layer(lambda layer: layer.cementation if layer in porous else 1.0),
-            fluid.fresh_conductivity or 0.0,
-            fluid.sea_conductivity or 0.0,
-            self.by_layer(lambda layer: layer.tortuosity),
-            self.by_layer(lambda layer: layer.bulk_conductivity or layer.surface_conductivity),
-        )
-        return self.make_rock(archie) if self.make_rock else archie
+        archie = self.layers.archie()
+        return self.make_rock(archie) if archie and self.make_rock else archie
 
     @cached_property
     def data(self) -> list[Observation]:
         """In the order of `case.data`."""
         shared: dict[Any, Any] = {}
-        return [table.build(self.domain, self.electrical_anisotropy, shared) for table in self.case.data.values()]
+        anisotropy = self.layers.electrical_anisotropy()
+        return [table.build(self.domain, anisotropy, shared) for table in self.case.data.values()]
 
     @cached_property
     def model(self) -> CoupledModel:
@@ -201,7 +125,7 @@ class Site:
         """The initial salinity of the owned cells. This runs the earlier case, if there is one."""
         if self.earlier is None:
             salinity = self.case.initial.salinity if self.case.initial else None
-            return None if salinity is None else self.nearest(salinity)
+            return None if salinity is None else nearest(salinity, self.domain)
         if self.earlier.groundwater:
             log.info(f"running {self.earlier.case.path.name} for the initial state")
         return self._end_of(self.earlier.groundwater)
@@ -220,7 +144,14 @@ class Site:
         earlier = self.earlier
         if earlier is None or earlier.groundwater is None:
             return None
-        return lambda factor: np.asarray(self._end_of(earlier.flow_with(factor * earlier.hydraulic_conductivity)))
+        aquifer = earlier.groundwater.aquifer
+
+        def guess(factor: float) -> Array:
+            """The factor may be large, so the run chooses its own steps."""
+            scaled = aquifer.scaled({"permeability": np.full(earlier.domain.owned, np.log(factor))})
+            return np.asarray(self._end_of(earlier._flow(scaled)))
+
+        return guess
 
 
 def _boundary(given: schema.Boundary) -> Boundary:

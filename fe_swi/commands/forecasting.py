@@ -1,52 +1,73 @@
-"""A run onward from a result: each well's salinity, how sure that is, and how it depends on the pumping."""
+"""`forecast`: a run onward from a result, with each well's salinity, its band and its dependence on the pumping."""
 
 import logging
-from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 from mpi4py import MPI
 
-from fe_swi.case import Case
+from fe_swi.case import load_case
+from fe_swi.case.estimated_ground import map_ground, stored_departures, stored_fields, stored_parameters, stored_shifts
 from fe_swi.case.meshing import case_domain
+from fe_swi.case.onward import Past
+from fe_swi.case.own_rock import require_rock
+from fe_swi.case.recording import Recorder
 from fe_swi.case.site import Site
-from fe_swi.commands.ground import map_ground, stored_departures, stored_fields, stored_numbers, stored_shifts
-from fe_swi.commands.outlook import outlook, sensitivities, sentence
-from fe_swi.commands.recording import Recorder
-from fe_swi.commands.simulation import predict
+from fe_swi.commands import Rock, Settings
+from fe_swi.commands.session import finish, output_folder, session
 from fe_swi.errors import InputError
 from fe_swi.fem.operators import Array
-from fe_swi.geophysics.petrophysics import Archie, Petrophysics
 from fe_swi.groundwater.model import Groundwater
+from fe_swi.groundwater.timeline import coupling_step
 from fe_swi.inversion.coupled import ROCK
+from fe_swi.inversion.outlook import outlook, sensitivities, sentence
 from fe_swi.inversion.uncertainty import deviation
-from fe_swi.results.output import OutputFolder
 from fe_swi.results.result import Result
+from fe_swi.threads import one_thread
 
 log = logging.getLogger("fe_swi")
 
 
-def onward_site(result: Result, case: Case, comm: MPI.Comm, rock: Callable[[Archie], Petrophysics] | None) -> Site:
-    """The case on the result's mesh. A permeability that a list in `estimate` named replaces the case's."""
-    if case.time is None:
-        raise InputError(f"{case.path}: a forecast needs [time]")
-    if "salinity" not in result.fields:
-        raise InputError(f"{result.folder}: this result is a resistivity image, and holds no salinity to go on from")
-    domain, conductivity = case_domain(case, comm), None
-    result.require_mesh(domain)
-    if "hydraulic_conductivity" in result.arrays:
-        log.info("using the permeability that was estimated, in place of the case's")
-        conductivity = result.array("hydraulic_conductivity")[:, domain.original_index]
-    return Site(case, comm, rock, domain, conductivity)
+@one_thread
+def forecast(
+    result: Result | Path | str,
+    case: Path | str,
+    out: Path | str,
+    *,
+    settings: Settings = (),
+    overwrite: bool = False,
+    rock: Rock = None,
+) -> Result:
+    """Run the case onward from the last state, and the estimated parameters, of any result."""
+    with session() as run:
+        earlier = result if isinstance(result, Result) else Result.load(result)
+        require_rock(earlier, rock)
+        past = Past.of(earlier.folder)
+        plan = load_case(case, settings, purpose="forecast", past=past)
+        if plan.time is None:
+            raise InputError(f"{plan.path}: a forecast needs [time]")
+        if "salinity" not in earlier.fields:
+            raise InputError(
+                f"{earlier.folder}: this result is a resistivity image, and holds no salinity to go on from"
+            )
+        domain = case_domain(plan, MPI.COMM_WORLD)
+        earlier.require_mesh(domain)
+        site = Site(plan, rock=rock, domain=domain)
+        with output_folder(site, out, overwrite, earlier.folder) as folder:
+            recorder = Recorder(site, folder, "forecast")
+            _run_onward(earlier, recorder)
+            recorder.summary |= past.summary()
+            return finish(recorder, run)
 
 
-def forecast(result: Result, site: Site, claim: OutputFolder) -> Recorder:
-    recorder, groundwater = Recorder(site, claim, "forecast"), site.groundwater
+def _run_onward(result: Result, recorder: Recorder) -> None:
+    site, groundwater = recorder.site, recorder.site.groundwater
     assert groundwater is not None
-    salinity, fields = result.on(site.domain, "salinity"), stored_fields(result, site.domain)
-    factors = fields | stored_numbers(result, site)
+    salinity, factors = result.on(site.domain, "salinity"), stored_parameters(result, site)
     controls = {name: x for name, x in factors.items() if name not in ROCK}
-    final = predict(recorder, {"initial": salinity, **factors}, shifts=stored_shifts(result))
-    map_ground(recorder, fields)
+    _warn_of_long_steps(groundwater, controls)
+    final = recorder.predict({"initial": salinity, **factors}, shifts=stored_shifts(result))
+    map_ground(recorder, stored_fields(result, site.domain))
 
     # What was estimated passes on, so that a forecast can be continued.
     passed = ("log_factors", "hydraulic_conductivity", "ground")
@@ -64,7 +85,18 @@ def forecast(result: Result, site: Site, claim: OutputFolder) -> Recorder:
     recorder.summary["verdict"] = [sentence(name, well, threshold, groundwater.steady) for name, well in wells.items()]
     if "members-salinity" not in result.arrays:
         recorder.summary["verdict"].append("There is no band: for one, invert with inversion.uncertainty = true.")
-    return recorder
+
+
+def _warn_of_long_steps(groundwater: Groundwater, controls: dict[str, Array]) -> None:
+    """As in the inversion, the steps are chosen for the ground that the case states."""
+    stated, estimated = (coupling_step(x) for x in (groundwater.aquifer, groundwater.aquifer.scaled(controls)))
+    if estimated < stated / 2:
+        step = groundwater.steady_step if groundwater.steady else np.diff(groundwater.times).max()
+        if step > 2 * estimated:
+            log.warning(
+                f"the estimated ground needs steps {step / estimated:.2g} times as short as the case's own, so fronts "
+                "may oscillate. State a permeability nearer the estimate, or raise numerics.substeps."
+            )
 
 
 def _members(

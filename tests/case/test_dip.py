@@ -37,7 +37,7 @@ def test_the_survey_of_a_section_reads_its_dipping_beds(write_case):
     keys = "bulk_conductivity=0.1", "electrical_anisotropy=4", "dip=30"
     settings = [*SECTION, *(f"layer.{n}.{key}" for n in (1, 2) for key in keys)]
     site = Site(load_case(write_case('[[ert]]\nfile = "survey.csv"\n'), settings), MPI.COMM_SELF)
-    assert site.electrical_anisotropy[0, 0, 2] == pytest.approx(-0.75 * np.sin(np.pi / 6) * np.cos(np.pi / 6))
+    assert site.layers.electrical_anisotropy()[0, 0, 2] == pytest.approx(-0.75 * np.sin(np.pi / 6) * np.cos(np.pi / 6))
     found = site.data[0].model.predict(np.log(site.rock.conductivity(np.zeros(site.domain.owned))))
     # Wenner, 2 m apart: ρ along the beds, times λ / √(1 + (λ² − 1) sin² dip) with λ = 2.
     assert found == pytest.approx(10 * 2 / np.sqrt(1.75) / (4 * np.pi), rel=1e-4)

@@ -2,9 +2,12 @@
 
 import numpy as np
 import pytest
-from twins import DAY, HELD, SAND, ert, heads, initial, interrupted_after, samples
+from twins import DAY, HELD, SAND, SILT, ert, heads, initial, interrupted_after, samples
 
 import fe_swi
+from fe_swi.case import load_case
+from fe_swi.case.site import Site
+from fe_swi.formats.tables import write_table
 from fe_swi.inversion import uncertainty
 
 pytestmark = pytest.mark.usefixtures("no_report")
@@ -124,3 +127,52 @@ def test_refusals(twin, tmp_path):
         assert not out.exists()
     with pytest.raises(fe_swi.InputError, match="input"):
         fe_swi.forecast(twin.truth, flow, twin.truth.folder, overwrite=True)
+
+
+def ground_as_given(twin, result, folder):
+    """Settings that give both layers an estimate's permeability and porosity, cell by cell."""
+    site = Site(load_case(twin.forward))
+    points = np.insert(site.domain.grid.centres, 1, 0, axis=1)
+    factor = {name: result.probe(points, f"{name}_factor") for name in ("permeability", "anisotropy", "porosity")}
+    along, _, across = site.layers.values("hydraulic_conductivity") * factor["permeability"]
+    columns = {"along": along, "across": across * factor["anisotropy"]}
+    columns |= {"porosity": site.layers.values("porosity") * factor["porosity"]}
+    columns |= {when: result.probe(points, "salinity", when) for when in ("start", "end")}
+    write_table(folder / "ground.csv", dict(zip("xyz", points.T, strict=True)) | columns)
+    field = {name: {"file": folder / "ground.csv", "column": name} for name in columns}
+    layer = {"hydraulic_conductivity": [field["along"], field["across"]], "porosity": field["porosity"]}
+    return {f"layer.{n}.{key}": x for n in (1, 2) for key, x in layer.items()} | {"initial.file": folder / "ground.csv"}
+
+
+def test_a_field_gives_the_same_salinities_when_it_is_estimated_and_when_it_is_given(twin, tmp_path):
+    """In the inversion's own run, and in a forecast whose plan states yet another permeability."""
+    steps = {"numerics.substeps": 2}
+    names = {"inversion.estimate": ["initial", "permeability", "anisotropy", "porosity"], "inversion.max_iterations": 2}
+    case = twin.case("wells", initial("guess"), samples("observed/samples.csv"), heads("observed/heads.csv"))
+    found = fe_swi.invert(case, tmp_path / "found", method="wells", settings=steps | names)
+    assert np.ptp(found.field("permeability_factor")) > 0.02
+    other = {"layer.2.hydraulic_conductivity": ["3 m/day", "1 m/day"]}
+    onward = fe_swi.forecast(found, twin.folder / "flow.toml", tmp_path / "onward", settings=steps | other)
+
+    given, case = ground_as_given(twin, found, tmp_path), twin.case("given", initial("true"))
+    for start, result in (("start", found), ("end", onward)):
+        run = fe_swi.simulate(case, tmp_path / start, settings=steps | given | {"initial.column": start})
+        np.testing.assert_allclose(run.field("salinity"), result.field("salinity"), atol=1e-7)
+
+
+def test_the_past_under_a_factor_is_the_past_with_that_permeability(twin):
+    past = twin.case("past", initial("true"))
+    faster = {
+        f"layer.{n}.hydraulic_conductivity": [f"{4 * k} m/day" for k in each]
+        for n, each in ((1, (SILT, 0.2)), (2, (SAND, 0.8)))
+    }
+    given = Site(load_case(past, faster))
+    end = given.domain.grid.values(given.groundwater.final_salinity(given.initial))
+    later = Site(load_case(twin.folder / "flow.toml", {"initial.case": past}))
+    np.testing.assert_allclose(later.past(4.0), end, atol=1e-9)
+
+
+def test_a_plan_whose_steps_are_too_long_for_the_estimate_is_warned_of(twin, estimate, tmp_path):
+    tight = {"layer.2.hydraulic_conductivity": "0.001 m/day", "time.step": "400 day", "time.duration": "400 day"}
+    result = fe_swi.forecast(estimate, twin.folder / "flow.toml", tmp_path, settings=tight | {"forecast.members": 0})
+    assert any("raise numerics.substeps" in warning for warning in result.summary["warnings"])

@@ -8,7 +8,7 @@ import pytest
 from twins import HELD, METHODS, assert_same, contents, ert, heads, initial, interrupted_after, read_table, write_table
 
 import fe_swi
-from fe_swi.commands import recording
+from fe_swi.commands import session
 
 pytestmark = pytest.mark.usefixtures("no_report", "few_members")
 
@@ -110,7 +110,7 @@ def test_the_wall_time_counts_every_leg(twin, tmp_path, monkeypatch):
     for _ in range(2):
         late = chain([-1000], repeat(0))  # the leg begins 1000 s ago
         with monkeypatch.context() as patch, interrupted_after(1):
-            patch.setattr(recording, "time", SimpleNamespace(perf_counter=lambda late=late: clock() + next(late)))
+            patch.setattr(session, "time", SimpleNamespace(perf_counter=lambda late=late: clock() + next(late)))
             fe_swi.invert(twin.inverse, tmp_path, method="joint", settings=HELD, resume=True)
     result = fe_swi.invert(twin.inverse, tmp_path, method="joint", settings=HELD, resume=True)
     assert 2000 < result.summary["seconds"] < 3000

@@ -7,6 +7,7 @@ from threadpoolctl import ThreadpoolController
 
 import fe_swi
 from fe_swi import threads
+from fe_swi.commands import checking
 from fe_swi.solvers import panels
 from fe_swi.threads import dense_work, one_thread
 
@@ -37,8 +38,8 @@ def flow():
 
 
 def test_a_command_has_one_thread_and_the_caller_keeps_its_own(count, twin, monkeypatch):
-    seen, site = [], fe_swi.commands.Site
-    monkeypatch.setattr(fe_swi.commands, "Site", lambda case: seen.append(count()) or site(case))
+    seen, site = [], checking.Site
+    monkeypatch.setattr(checking, "Site", lambda case: seen.append(count()) or site(case))
     fe_swi.check(twin.forward)
     assert seen == [1] and count() == 3
     with pytest.raises(fe_swi.InputError):

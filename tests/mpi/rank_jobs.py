@@ -9,7 +9,7 @@ from pathlib import Path
 
 import fe_swi.commands
 from fe_swi import cli
-from fe_swi.commands.recording import Recorder
+from fe_swi.case.recording import Recorder
 from fe_swi.inversion import uncertainty
 
 # isort: split

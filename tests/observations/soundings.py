@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-import fe_swi
+import fe_swi.commands
 from fe_swi.fem.operators import Operator
 from fe_swi.fem.variation import Tracked
 from fe_swi.formats.tables import write_table
@@ -71,8 +71,6 @@ class SoundingsKeys(SurveyKeys):
 
 if __name__ == "__main__":
     TABLES.append(SoundingsKeys)  # its line in the list
-    import fe_swi.commands
-
     fe_swi.commands.write_report = lambda result, truth: None
     twin, out = map(Path, sys.argv[1:])
 

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fe_swi.case.recording import Recorder
 from fe_swi.case.site import Site
-from fe_swi.commands.recording import Recorder
 from fe_swi.fem.operators import Array
+from fe_swi.fem.parallel import largest
 from fe_swi.fem.variation import Tracked
 from fe_swi.geophysics.petrophysics import ARCHIE_BY_LAYER
 from fe_swi.inversion.coupled import DEPARTURES
@@ -35,7 +36,8 @@ def store_ground(recorder: Recorder, found: "Estimate") -> None:
     fields = {name: best[name] for name in _FIELDS if name in best}
     for name, values in fields.items():
         if name == "permeability" and recorder.site.options.estimate != "auto":
-            writer.array("hydraulic_conductivity", recorder.site.hydraulic_conductivity * np.exp(values), True)
+            stated = recorder.site.layers.values("hydraulic_conductivity")
+            writer.array("hydraulic_conductivity", stated * np.exp(values), per_cell=True)
         else:
             writer.array(f"ground-{name}", values, per_cell=True)
     map_ground(recorder, fields)
@@ -76,7 +78,22 @@ def stored_shifts(result: Result) -> Shifts | None:
     return Shifts(positions, table[:, 12], table[:, 13])
 
 
-def stored_numbers(result: Result, site: Site) -> dict[str, Array]:
+def stored_parameters(result: Result, site: Site) -> dict[str, Array]:
+    """All that was estimated, as the model of this site takes it: the logarithms of factors, as in the inversion."""
+    found = stored_fields(result, site.domain) | _stored_numbers(result, site)
+    if "hydraulic_conductivity" in result.arrays:
+        log.info("using the permeability that was estimated, in place of the case's")
+        estimated = result.array("hydraulic_conductivity")[:, site.domain.original_index]
+        along_x, along_y, along_z = np.log(estimated / site.layers.values("hydraulic_conductivity"))
+        found["permeability"] = along_x
+        if largest(site.comm, np.abs(along_z - along_x)) > 1e-9:
+            found["anisotropy"] = found.get("anisotropy", 0.0) + along_z - along_x
+        if not site.domain.section and largest(site.comm, np.abs(along_y - along_x)) > 1e-3:
+            log.warning("the case's permeability along y, over that along x, is not the result's; the case's is kept")
+    return found
+
+
+def _stored_numbers(result: Result, site: Site) -> dict[str, Array]:
     """The estimated factors on inflow and on Archie's parameters, for this case's boundaries and layers."""
     found = {}
     for name, given in result.summary.get("log_factors", {}).items():

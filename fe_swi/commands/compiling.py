@@ -1,4 +1,4 @@
-"""Fills the caches of Python, of Numba and of the form compiler, by small runs on every cell type."""
+"""`compile`: fills the caches of Python, of Numba and of the form compiler, by small runs on every cell type."""
 
 import compileall
 import logging

@@ -3,15 +3,12 @@
 import functools
 import logging
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from fe_swi.case.site import Site
-from fe_swi.commands.hydraulics import hydraulics
 from fe_swi.fem.operators import Array
 from fe_swi.fem.parallel import largest
 from fe_swi.fem.variation import Tracked
@@ -20,6 +17,8 @@ from fe_swi.groundwater.model import Groundwater, State
 from fe_swi.groundwater.snapshots import Snapshots
 from fe_swi.inversion.coupled import ROCK, Prediction
 from fe_swi.inversion.misfit import robust_weights
+from fe_swi.inversion.repeats import Shifts
+from fe_swi.results.hydraulics import hydraulics
 from fe_swi.results.output import OutputFolder
 from fe_swi.results.result import Result, ResultWriter
 
@@ -27,41 +26,6 @@ log = logging.getLogger("fe_swi")
 
 #: Arrays over the owned cells, by name.
 type Fields = Mapping[str, Array]
-
-
-@dataclass
-class Session:
-    """What a run remembers from its first moment."""
-
-    started: float
-    warnings: list[str]
-    #: The seconds that a resumed run had taken when it saved its checkpoint.
-    earlier: float = 0.0
-
-    @property
-    def seconds(self) -> float:
-        return self.earlier + time.perf_counter() - self.started
-
-
-@contextmanager
-def session() -> Iterator[Session]:
-    """Times a run, and keeps its warnings for the summary."""
-    kept = Session(time.perf_counter(), [])
-
-    class Keeper(logging.Handler):
-        def emit(self, record: logging.LogRecord) -> None:
-            kept.warnings.append(record.getMessage())
-
-    handler = Keeper(logging.WARNING)
-    # With no handler at all, Python prints warnings; adding ours must not silence that.
-    handlers = [handler] if log.hasHandlers() or logging.lastResort is None else [handler, logging.lastResort]
-    for each in handlers:
-        log.addHandler(each)
-    try:
-        yield kept
-    finally:
-        for each in handlers:
-            log.removeHandler(each)
 
 
 class Recorder:
@@ -154,6 +118,20 @@ class Recorder:
         self.writer.hydraulics(hydraulics(groundwater, stepper))
         return [found[i] for i in range(len(found))]
 
+    def predict(self, parameters: Mapping[str, Array], noise: int | None = None, shifts: Shifts | None = None) -> Array:
+        """Record the run and its data, and return the last salinity.
+
+        `noise` seeds Gaussian errors in the tables, of the sizes that the case states. `shifts` are errors that repeat.
+        """
+        model, prediction, written = self.site.model, self.run(parameters), None
+        values = model.values({name: Tracked(x) for name, x in parameters.items()}, prediction)
+        predicted = model.as_read([x.value for x in values], shifts)
+        if noise is not None:
+            random, pairs = np.random.default_rng(noise), zip(self.site.case.data.values(), predicted, strict=True)
+            written = [random.normal(x, table.errors_of(x)) for table, x in pairs]
+        self.tables(predicted, written)
+        return prediction.final.value
+
     def tables(self, predicted: Sequence[Array], written: Sequence[Array] | None = None, robust: bool = False) -> None:
         """Store each data set's fit, and write its table: of the predictions, or else of the values `written`."""
         sets = zip(self.site.case.data.items(), self.site.data, predicted, written or predicted, strict=True)
@@ -167,11 +145,8 @@ class Recorder:
             file = self._claim.draft / f"{name}.csv"
             on_first_rank(self.site.comm, file, functools.partial(table.write, file, column))
 
-    def finish(self, session: Session) -> Result:
-        self.summary |= {
-            "warnings": list(dict.fromkeys(session.warnings)),
-            "seconds": session.seconds,
-        }
+    def finish(self, warnings: Sequence[str], seconds: float) -> Result:
+        self.summary |= {"warnings": list(dict.fromkeys(warnings)), "seconds": seconds}
         self.writer.finish(self.summary, self.site.case.resolved())
         self._claim.commit()
         return Result.load(self._claim.folder)
