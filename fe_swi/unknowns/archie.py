@@ -30,7 +30,7 @@ class ArchieParameters(Unknown):
     def needs(case: Any) -> tuple[str, bool]:
         porous = not all(layer.gives("bulk_conductivity") for layer in case.layers)
         surveyed = bool(case.needing("conductivity"))
-        return "a layer that follows Archie's law, and data of its conductivity, such as [[ert]]", surveyed and porous
+        return "[[ert]] or other data of conductivity, and a layer that follows Archie's law", surveyed and porous
 
     def numbers(self) -> dict[str, Array]:
         layers, deviation = len(self.setting.domain.layers), self.archie_deviation

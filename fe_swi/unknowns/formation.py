@@ -52,7 +52,7 @@ class Formation(Unknown):
 
     @staticmethod
     def needs(case: Any) -> tuple[str, bool]:
-        return "data of the conductivity, such as [[ert]]", bool(case.needing("conductivity"))
+        return "[[ert]] or other data of conductivity", bool(case.needing("conductivity"))
 
     def fields(self) -> dict[str, Operator]:
         prior = self.setting.local_prior
