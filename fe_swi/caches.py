@@ -1,7 +1,6 @@
 """Where compiled kernels and the list of fonts are kept when their usual folders cannot be written."""
 
 import atexit
-import logging
 import os
 import shutil
 import stat
@@ -13,9 +12,7 @@ from functools import cache, wraps
 from pathlib import Path
 from typing import Any
 
-from fe_swi.errors import InputError
-
-log = logging.getLogger("fe_swi")
+from fe_swi.errors import InputError, log
 
 REMEDY = "Set XDG_CACHE_HOME to a folder that can be written"
 

@@ -1,6 +1,5 @@
 """The ground that an inversion estimated, as a result keeps it and as a forecast takes it up again."""
 
-import logging
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from fe_swi.case.recording import Recorder
 from fe_swi.case.site import Site
+from fe_swi.errors import log
 from fe_swi.fem.operators import Array
 from fe_swi.fem.parallel import largest
 from fe_swi.fem.variation import Tracked
@@ -21,7 +21,6 @@ from fe_swi.unknowns.whitened import UNKNOWNS, ground_of
 if TYPE_CHECKING:
     from fe_swi.inversion.estimate import Estimate
 
-log = logging.getLogger("fe_swi")
 
 #: The logarithms of factors over the cells: those that the flow takes as controls, and all.
 _CONTROLS = tuple(name for name in ground_of(UNKNOWNS.values()) if name not in DEPARTURES)

@@ -1,12 +1,11 @@
 """Writes what an inversion found into its result."""
 
-import logging
-
 import numpy as np
 
 from fe_swi.case.estimated_ground import store_ground
 from fe_swi.case.recording import Recorder
 from fe_swi.case.site import Site
+from fe_swi.errors import log
 from fe_swi.fem.operators import Array
 from fe_swi.fem.parallel import total
 from fe_swi.fem.variation import Tracked
@@ -15,8 +14,6 @@ from fe_swi.inversion.methods import method_class
 from fe_swi.inversion.uncertainty import Uncertainty
 from fe_swi.observations.observation import Measurement
 from fe_swi.unknowns.findings import UNCONSTRAINED
-
-log = logging.getLogger("fe_swi")
 
 
 def record_coverage(recorder: Recorder, conductivity: list[Array], surveys: list[Measurement]) -> None:

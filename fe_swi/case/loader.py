@@ -1,6 +1,5 @@
 """From a path and settings to a `Case`, or to all that is wrong with it."""
 
-import logging
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -16,14 +15,12 @@ from fe_swi.case.merging import Setting, extend, parse_settings, read_tables, re
 from fe_swi.case.onward import Past, Plan
 from fe_swi.case.schema import Case, Fluid, Purpose, Time
 from fe_swi.case.survey_alone import survey_alone
-from fe_swi.errors import InputError
+from fe_swi.errors import InputError, log
 from fe_swi.formats.text import read_bytes
 from fe_swi.formats.timing import Calendar
 from fe_swi.keys.entries import Entry, to_entry
 from fe_swi.keys.files import Files, locate, short
 from fe_swi.keys.parts import Context, Defaults, Part, keys, read_part
-
-log = logging.getLogger("fe_swi")
 
 #: The tables of a case that `[initial]` names on which its salinity does not depend.
 _NOT_INITIAL = (*KINDS, "inversion", "forecast")

@@ -1,6 +1,5 @@
 """One set of tables from a case file, the files that it extends, and the settings."""
 
-import logging
 import os
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -8,15 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fe_swi.case.schema import FORMAT, Case
-from fe_swi.errors import InputError
+from fe_swi.errors import InputError, log
 from fe_swi.formats.limits import MAX_EXTENDS_DEPTH
 from fe_swi.formats.text import quoted, read_text, suggestion
 from fe_swi.keys.entries import Entry, to_entry
 from fe_swi.keys.files import Files, locate, short
 from fe_swi.keys.parts import Tables, keys
 from fe_swi.keys.syntax import loads, parse
-
-log = logging.getLogger("fe_swi")
 
 # Groups of keys that exclude each other. A key that is written later removes its rivals.
 _RIVALS = {

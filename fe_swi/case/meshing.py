@@ -1,12 +1,10 @@
 """A case's mesh."""
 
-import logging
-
 import numpy as np
 from mpi4py import MPI
 
 from fe_swi.case import Case
-from fe_swi.errors import InputError
+from fe_swi.errors import InputError, log
 from fe_swi.fem.operators import Array
 from fe_swi.fem.parallel import sending
 from fe_swi.fem.points import locate_distributed
@@ -14,8 +12,6 @@ from fe_swi.formats import limits
 from fe_swi.mesh.domain import Domain
 from fe_swi.mesh.layered import Refinement, Stratum, count_cells, layered_raw
 from fe_swi.mesh.raw import RawMesh, build_domain
-
-log = logging.getLogger("fe_swi")
 
 
 def case_raw(case: Case) -> RawMesh:

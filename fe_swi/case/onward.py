@@ -1,6 +1,5 @@
 """A forecast begins when its result ends. This sets a plan's calendar by that, before the plan is read."""
 
-import logging
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fe_swi.errors import InputError
+from fe_swi.errors import InputError, log
 from fe_swi.formats.dates import parse_start
 from fe_swi.formats.tables import read_table
 from fe_swi.formats.timing import row_times
@@ -21,8 +20,6 @@ from fe_swi.keys.kinds import Moment, date_text
 from fe_swi.keys.parts import Context
 from fe_swi.observations import TABLES
 from fe_swi.results.store import Store
-
-log = logging.getLogger("fe_swi")
 
 _SCHEDULES = {"boundary": ("level", "flux", "salinity"), "well": ("pumping", "salinity")}
 _ANY_TIME = Moment("s", "[-1e15, 1e15]")

@@ -1,18 +1,15 @@
 """A petrophysical law that was given in Python cannot be stored, so whatever goes on from its run must ask for it."""
 
-import logging
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from fe_swi.case.site import Site
-from fe_swi.errors import InputError
+from fe_swi.errors import InputError, log
 from fe_swi.fem.parallel import total
 from fe_swi.inversion.journal import Journal
 from fe_swi.results.result import Result
-
-log = logging.getLogger("fe_swi")
 
 
 def _name(rock: Callable[..., Any]) -> str:

@@ -1,13 +1,12 @@
 """The water that a case's boundaries put on the ground, as a conductor."""
 
-import logging
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fe_swi.case import Case, schema
-from fe_swi.errors import InputError
+from fe_swi.errors import InputError, log
 from fe_swi.fem.operators import Array
 from fe_swi.geophysics.ert.electrodes import ROUNDING
 from fe_swi.geophysics.ert.ground import Ground
@@ -15,8 +14,6 @@ from fe_swi.geophysics.ert.sheets import upward_facets
 from fe_swi.groundwater.boundaries import Boundary
 from fe_swi.mesh.domain import Domain
 from fe_swi.observations.keys import SurveyKeys
-
-log = logging.getLogger("fe_swi")
 
 #: The share of the water's conductance around a survey that may be misplaced without a warning.
 _TOLERATED = 0.02

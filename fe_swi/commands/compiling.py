@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fe_swi.errors import log
 from fe_swi.formats.ert.survey import Survey
 from fe_swi.geophysics.ert.model import Ground, ResistivityModel
 from fe_swi.geophysics.petrophysics import Archie
@@ -20,8 +21,6 @@ from fe_swi.inversion.options import Options
 from fe_swi.mesh.layered import Stratum, layered_mesh
 from fe_swi.observations.ert import Ert
 from fe_swi.observations.samples import Samples
-
-log = logging.getLogger("fe_swi")
 
 
 def warm_up() -> None:

@@ -1,6 +1,5 @@
 """`invert`: an inversion of a case."""
 
-import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,7 @@ from fe_swi.case.recording import Recorder
 from fe_swi.case.site import Site
 from fe_swi.commands import Rock, Settings
 from fe_swi.commands.session import Session, finish, output_folder, session
-from fe_swi.errors import InputError
+from fe_swi.errors import InputError, log
 from fe_swi.fem.operators import Array
 from fe_swi.inversion.estimate import estimate, require_data
 from fe_swi.inversion.imaging import image, timed_surveys
@@ -25,8 +24,6 @@ from fe_swi.inversion.outcome import Outcome
 from fe_swi.inversion.verdict import outliers, verdict
 from fe_swi.results.result import Result
 from fe_swi.threads import one_thread
-
-log = logging.getLogger("fe_swi")
 
 
 @one_thread

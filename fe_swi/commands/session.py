@@ -12,12 +12,10 @@ from fe_swi import commands
 from fe_swi.case.own_rock import rock_summary
 from fe_swi.case.recording import Recorder
 from fe_swi.case.site import Site
-from fe_swi.errors import InputError
+from fe_swi.errors import InputError, log
 from fe_swi.formats.writing import on_first_rank
 from fe_swi.results.output import OutputFolder, claim_folder
 from fe_swi.results.result import Result
-
-log = logging.getLogger("fe_swi")
 
 
 @dataclass

@@ -1,13 +1,12 @@
 """Taylor and dot tests of a model's own operators."""
 
-import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 
 import numpy as np
 from mpi4py import MPI
 
-from fe_swi.errors import InputError
+from fe_swi.errors import InputError, log
 from fe_swi.fem.checks import dot_test, taylor_test
 from fe_swi.fem.operators import Array
 from fe_swi.fem.variation import Tracked, Variation, jacobian, stacked
@@ -20,8 +19,6 @@ from fe_swi.unknowns.initial import BLUR
 from fe_swi.unknowns.priors import white_noise
 from fe_swi.unknowns.unknown import Setting
 from fe_swi.unknowns.whitened import UNKNOWNS, Unknowns, impossible
-
-log = logging.getLogger("fe_swi")
 
 LEAST_ORDER, WORST_DOT = 1.9, 1e-10
 

@@ -1,6 +1,5 @@
 """The record of an inversion: what it tells the user as it goes, and what it needs to resume."""
 
-import logging
 from collections.abc import Callable
 from dataclasses import fields, is_dataclass
 from typing import Any
@@ -8,10 +7,9 @@ from typing import Any
 import numpy as np
 from dolfinx.fem import Function
 
+from fe_swi.errors import log
 from fe_swi.fem.operators import Array
 from fe_swi.inversion.fields import Fields, Iteration, owned
-
-log = logging.getLogger("fe_swi")
 
 #: Arrays whose last axis is the owned cells, and plain values.
 type Saved = tuple[dict[str, Array], dict[str, Any]]

@@ -1,6 +1,5 @@
 """How sure an estimate is: the posterior of its single numbers, and members that fit the data as it does."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from dolfinx.fem import Function
 
+from fe_swi.errors import log
 from fe_swi.fem import neighbourhood
 from fe_swi.fem.grid import Grid
 from fe_swi.fem.operators import Array
@@ -22,8 +22,6 @@ from fe_swi.inversion.problem import Judged, Solution
 from fe_swi.inversion.release import Round
 from fe_swi.inversion.subspace import Curvature
 from fe_swi.unknowns.priors import white_noise
-
-log = logging.getLogger("fe_swi")
 
 #: States drawn from the posterior, unless more samples are asked for; and pairs of them that measure the resolution.
 MEMBERS, _PAIRS = 30, 8

@@ -17,7 +17,6 @@ from fe_swi.demos import (
     wrong_permeability,
 )
 from fe_swi.demos.support import error_ratios
-from fe_swi.inversion import uncertainty
 
 pytestmark = pytest.mark.usefixtures("no_report")
 
@@ -83,7 +82,8 @@ def test_a_clay_lens_misleads_admm_with_the_ground_held_and_is_named_by_default(
     assert any("better explained as clay" in sentence for sentence in default["verdict"])
 
 
-def test_both_data_sets_beat_either_alone(tmp_path):
+def test_both_data_sets_beat_either_alone(tmp_path, monkeypatch):
+    monkeypatch.setattr(methods, "METHODS", ("admm", "joint", "soft", "coupled", "wells", "ert"))
     methods.main(tmp_path, COARSE)
     errors = {method: end_error(tmp_path, method) for method in methods.METHODS}
     assert max(errors["admm"], errors["joint"], errors["soft"]) < min(errors["wells"], errors["ert"])
@@ -96,9 +96,8 @@ def test_kidd2_is_estimated_on_tetrahedra(tmp_path):
     assert end_error(tmp_path, "estimate") < 0.8
 
 
-def test_the_barrier_keeps_the_well_fresh(tmp_path, monkeypatch):
-    monkeypatch.setattr(uncertainty, "MEMBERS", 4)  # each is fitted, and the forecasts use no more
-    quick = ["forecast.members=4", "inversion.max_iterations=4", "inversion.rank=20"]
+def test_the_barrier_keeps_the_well_fresh(tmp_path, few_members):
+    quick = ["inversion.samples=3", "forecast.members=3", "inversion.max_iterations=4", "inversion.rank=20"]
     decision.main(tmp_path, ["mesh.cell_size=[15, 32, 4]", "electrical.refinement=0.4", *quick])
     harder, barrier = (summary(tmp_path / plan)["wells"]["supply"] for plan in decision.PLANS)
     assert barrier["upper"][-1] < harder["salinity"][-1]

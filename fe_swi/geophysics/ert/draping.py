@@ -1,16 +1,13 @@
 """Puts electrodes that have no elevations on the ground, and warns of those that lie under it."""
 
-import logging
-
 import numpy as np
 
+from fe_swi.errors import log
 from fe_swi.fem.operators import Array
 from fe_swi.formats.ert.readings import Readings
 from fe_swi.formats.ert.survey import Survey
 from fe_swi.geophysics.ert.electrodes import ROUNDING, faceting
 from fe_swi.mesh.surface import Surface
-
-log = logging.getLogger("fe_swi")
 
 #: The depth, in electrode spacings, that changes a reading by one or two per cent.
 _BURIED = 0.1

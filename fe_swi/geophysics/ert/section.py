@@ -1,16 +1,14 @@
 """Places electrodes that do not share one y on a section, which has only x and z."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from fe_swi.errors import log
 from fe_swi.fem.operators import Array
 from fe_swi.formats.ert.readings import Readings
 from fe_swi.formats.ert.survey import combine
-
-log = logging.getLogger("fe_swi")
 
 #: Relative errors of a reading over uniform ground: one that is worth no change, and one that is worth a warning.
 _NEGLIGIBLE, _TOLERATED = 1e-3, 0.01
