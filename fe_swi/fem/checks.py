@@ -40,6 +40,7 @@ def taylor_test(
     Limiters and cell edges put kinks in f. Each one that a step crosses adds to its remainder, as rounding does for
     the shortest steps. So h is quartered six times, and the order is taken from the first step to the one, at least 64
     times shorter, that is clearest of both; if that falls short of two, the next two steps are tried as the first.
+    If they fall short too, all the steps may cross one kink, so h is quartered up to twice more.
 
     A wrong J adds a term in h to every remainder, which a hard bend in f can outweigh at all these steps. So the
     difference quotients are also extrapolated to h = 0, with shorter steps if they need them. If they settle on
@@ -54,10 +55,13 @@ def taylor_test(
         return (function(x + h * direction) - value) / h - tangent
 
     steps = step / 4.0 ** np.arange(_MOST_STEPS)
-    gaps = [gap(h) for h in steps[:7]]
-    logs = np.log([h * size(each) for h, each in zip(steps, gaps, strict=False)])
-    orders = [float(np.max((logs[k] - logs[k + 3 :]) / np.log(steps[k] / steps[k + 3 : 7]))) for k in range(3)]
-    order = next((order for order in orders if order > 1.95), max(orders))
+    gaps = [gap(h) for h in steps[:6]]
+    for count in (7, 8, 9):
+        gaps.append(gap(steps[count - 1]))
+        logs = np.log([h * size(each) for h, each in zip(steps, gaps, strict=False)])
+        orders = [float(np.max((logs[k] - logs[k + 3 :]) / np.log(steps[k] / steps[k + 3 : count]))) for k in range(3)]
+        if (order := next((order for order in orders if order > 1.95), max(orders))) > 1.95:
+            break
 
     allowed = _MISS * size(tangent)
     limits = [(4 * short - long) / 3 for long, short in pairwise(gaps)]

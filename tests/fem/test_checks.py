@@ -53,3 +53,10 @@ def test_a_kink_that_all_the_first_steps_cross_does_not_fail_a_right_tangent():
         return u + 1e4 * u**2 + 1e-3 * np.maximum(u - 1e-8, 0)
 
     assert taylor_test(bent, np.zeros(1), np.ones(1), np.ones(1)) > 1.9
+
+
+def test_nor_does_one_that_outweighs_a_gentle_bend():
+    def order(tangent):
+        return taylor_test(lambda u: u + u**2 + 1e-3 * np.maximum(u - 1e-7, 0), np.zeros(1), np.ones(1), tangent)
+
+    assert order(np.ones(1)) > 1.9 and order(np.array([0.999])) < 1.2
