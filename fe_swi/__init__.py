@@ -41,6 +41,7 @@ _HOMES = {
     "observations.ert": ("Ert",),
     "observations.heads": ("Heads",),
     "observations.samples": ("Samples",),
+    "observations.integrals": ("Integrals",),
     "inversion.coupled": ("CoupledModel",),
     "inversion.estimate": ("estimate",),
 }

@@ -50,7 +50,10 @@ class Forms:
     def integral(self, functional: Term, i: int) -> CellForm:
         """Each cell's part of a functional."""
         parts = self._own(functional, "integrals", i, tested=False).integrals()
-        return self._form(ufl.Form([each.reconstruct(each.integrand() * self.state.test) for each in parts]))
+        form = self._form(ufl.Form([each.reconstruct(each.integrand() * self.state.test) for each in parts]))
+        if absent := form.inputs & {"previous", "step", "trace"}:
+            raise InputError(f"integrals, number {i + 1}: s.{min(absent)} has a value only within a step")
+        return form
 
     @cached_property
     def law(self) -> CellForm:

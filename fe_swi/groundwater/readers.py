@@ -3,14 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from fe_swi.equations.state import Term
 from fe_swi.fem.cell_forms import CellForm
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.rowwise import dot, take
 from fe_swi.fem.variation import Tracked, stacked
 from fe_swi.groundwater.flow import Darcy, Flow, FlowChange
+from fe_swi.groundwater.forms import Forms
 
 
 class Reader(Protocol):
@@ -43,15 +46,22 @@ class Piezometers:
         return Tracked(flow.head, d.head).through(pick).plus(falls.through(dot(-shares).after(pick)))
 
 
-@dataclass(frozen=True, eq=False)
 class Functionals:
-    """This rank's part of some integrals."""
+    """This rank's part of some integrals, each given as a function from a `State` to a UFL functional."""
 
-    forms: Sequence[CellForm]
+    def __init__(self, functionals: Sequence[Term]) -> None:
+        self._functionals = functionals
+        self._built: WeakKeyDictionary[Forms, list[CellForm]] = WeakKeyDictionary()
+
+    def forms(self, model: Forms) -> list[CellForm]:
+        """In one model's state. They are built once."""
+        if model not in self._built:
+            self._built[model] = [model.integral(each, i) for i, each in enumerate(self._functionals)]
+        return self._built[model]
 
     def read(self, darcy: Darcy, flow: Flow, d: FlowChange) -> Tracked:
         add = Operator(lambda rows: rows.sum(axis=0), lambda weight: np.full((darcy.grid.cells, 1), weight))
-        return stacked([_tracked(form, flow, d).through(add) for form in self.forms])
+        return stacked([_tracked(form, flow, d).through(add) for form in self.forms(darcy.forms)])
 
 
 def _tracked(form: CellForm, flow: Flow, d: FlowChange) -> Tracked:

@@ -80,6 +80,8 @@ def require_data(
     if kind.needs_wells and not set(needs) - {"conductivity"}:
         tables = headings("salinity", "flow")
         problems.append(f"method: {method} needs well data to fit; add {tables}, or use another method")
+    if not (needs or problems):
+        problems.append(f"method: {method} needs data to fit; add {headings('conductivity', 'salinity', 'flow')}")
     if options.uncertainty and not kind.has_posterior:
         problems.append(f"inversion.uncertainty: {method} fits no one groundwater state to its data; use admm or joint")
     if baseline and not kind.takes_baseline:

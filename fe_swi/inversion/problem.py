@@ -135,7 +135,8 @@ class Problem:
 
     def readings(self, log_conductivity: list[Tracked]) -> Tracked:
         """Of all surveys, one after the other."""
-        return stacked([survey.model(field) for survey, field in zip(self.surveys, log_conductivity, strict=True)])
+        pairs = zip(self.surveys, log_conductivity, strict=True)
+        return stacked([survey.model(field) for survey, field in pairs]) if self.surveys else Tracked(np.empty(0))
 
     def reading_terms(self, readings: Tracked) -> list[Term]:
         comm, terms, start, more = self.grid.comm, [], 0, []
@@ -210,6 +211,8 @@ class Judged(Point):
 
     def extrapolated(self, state: State) -> Tracked:
         """The weighted residuals of another state, with no solve for the current: ERT is taken as linear from here."""
+        if not self.log_conductivity:
+            return stacked([term.residual for term in state.terms]).times(self.weights)
         change = stacked(state.log_conductivity).plus(-stacked(self.log_conductivity).value)
         readings = change.through(self.ert_jacobian).plus(self.ert_residual.value)
         weights = np.append(self.weights[: len(self.weights) - len(readings.value)], np.ones(len(readings.value)))

@@ -7,7 +7,7 @@ from fe_swi.inversion.search import Loop, Search
 
 
 class Joint(Method):
-    adaptive = takes_baseline = True
+    needs_ert, adaptive, takes_baseline = False, True, True
 
     def solve(self, problem: Problem, journal: Journal) -> Solution:
         solver, schedule = problem.solver(), problem.schedule()
