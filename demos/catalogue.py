@@ -2,6 +2,7 @@
 
 import ast
 import importlib
+from functools import partial
 from pathlib import Path
 
 from fe_swi.errors import InputError
@@ -31,7 +32,10 @@ def run(name: str | None, out: Path | None, overwrite: bool, data: Path | None =
         raise InputError(f"no demo is named {quoted(name)}. There are: {', '.join(names)}.{suggestion(name, names)}")
     if out is None:
         raise InputError(f"the demo needs a folder to write in: fe-swi demo {name} -o FOLDER")
-    script = importlib.import_module(f"fe_swi.demos.{name.replace('-', '_')}")
-    from fe_swi.demos.support import run_main  # loads the solvers, which a mere list of the demos does without
+    from fe_swi.demos.support import run_main, run_notebook  # these load the solvers, which a mere list does without
 
-    run_main(script.main, out, overwrite, data)
+    file = Path(__file__).with_name(f"{name.replace('-', '_')}.py")
+    if file.read_bytes().startswith(b"# %%"):
+        run_main(partial(run_notebook, file), out, overwrite, data)
+    else:
+        run_main(importlib.import_module(f"fe_swi.demos.{file.stem}").main, out, overwrite, data)

@@ -4,8 +4,11 @@ import argparse
 import inspect
 import json
 import re
+import runpy
+import shutil
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import chdir
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +20,7 @@ from fe_swi.errors import InputError
 from fe_swi.formats.tables import write_table
 from fe_swi.formats.writing import on_first_rank
 from fe_swi.launch import guarded, printing
+from fe_swi.results.output import claim_file
 
 CASES = Path(fe_swi.__file__).parent / "cases"
 #: For studies with many inversions: a quarter of the paper's cells. They are too wide to serve as its electrodes.
@@ -125,6 +129,16 @@ def run_main(main: Callable[..., None], out: Path, overwrite: bool, data: Path |
         main(out, overwrite=overwrite, data=data)
     else:
         raise InputError(f"--data {data}: this demo reads no field data. Leave the flag out.")
+
+
+def run_notebook(script: Path, out: Path, overwrite: bool) -> None:
+    """Run a script of cells in `out`, and leave a copy there to edit. All that it writes is named after it."""
+    comm, copy = MPI.COMM_WORLD, out / script.name
+    for file in comm.bcast([copy, *sorted(out.glob(f"{script.stem}.*"))]):
+        claim_file(file, inputs=[script], overwrite=overwrite, comm=comm)
+    on_first_rank(comm, copy, lambda: shutil.copyfile(script, copy))
+    with chdir(out):
+        runpy.run_path(script.name)
 
 
 def run_script(main: Callable[..., None]) -> None:

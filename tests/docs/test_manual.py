@@ -88,6 +88,15 @@ def test_marks_and_links_lead_somewhere(page):
     assert broken == []
 
 
+def test_what_the_page_of_forms_quotes_is_the_source():
+    page = read(DOCS / "forms.md")
+    quoted = re.findall(r"^<!-- source (\S+) -->\n```python\n(.*?)\n```", page, re.MULTILINE | re.DOTALL)
+    assert len(quoted) == page.count("```python") - page.count("<!-- run -->") > 0
+    for file, block in quoted:
+        source = read(ROOT / file) + "\n\n"
+        assert [each for each in block.split("\n\n\n") if f"\n{each}\n\n\n" not in source] == [], file
+
+
 def anchors(page):
     headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
