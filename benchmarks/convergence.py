@@ -19,6 +19,7 @@ from fe_swi.fem.parallel import total
 from fe_swi.groundwater.advection.step import Advection
 from fe_swi.groundwater.aquifer import Aquifer
 from fe_swi.groundwater.boundaries import Inflow, Water
+from fe_swi.groundwater.change import Sources
 from fe_swi.groundwater.dispersion import Dispersion
 from fe_swi.groundwater.flow import Darcy
 from fe_swi.groundwater.forcing import Drivers, Forcing
@@ -59,7 +60,7 @@ def relative_error(grid: Grid, values: Array, exact: Array) -> float:
 
 
 def _forms(aquifer: Aquifer) -> Forms:
-    return Forms(aquifer.domain, IdealMixing(aquifer.contrast))
+    return Forms(aquifer, IdealMixing(aquifer.contrast))
 
 
 def _closed(aquifer: Aquifer) -> Forcing:
@@ -103,7 +104,9 @@ def advection(cell_type: str, n: int) -> float:
     scheme, closed, concentration = Advection(aquifer), _closed(aquifer), front(grid.centres, 0.0)
     for k in range(steps):
         forcing = replace(closed, entering=front(grid.facet_centres, (k + 0.5) / steps))
-        advected = scheme.advect(concentration, POROSITY * grid.facet_normals @ velocity, forcing, 1 / steps)
+        advected = scheme.advect(
+            concentration, POROSITY * grid.facet_normals @ velocity, forcing, 1 / steps, Sources(*[0.0] * 5)
+        )
         concentration = advected.concentration
     return relative_error(grid, concentration, front(grid.centres, 1.0))
 

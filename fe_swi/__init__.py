@@ -31,7 +31,7 @@ _HOMES = {
     "mesh.layered": ("Refinement", "Stratum", "layered_mesh"),
     "mesh.imported": ("read_mesh",),
     "groundwater.aquifer": ("Aquifer",),
-    "groundwater.boundaries": ("Inflow", "Recharge", "Water", "Well"),
+    "groundwater.boundaries": ("Drain", "Inflow", "Recharge", "Water", "Well"),
     "formats.series": ("Series",),
     "groundwater.model": ("Groundwater",),
     "formats.ert.survey": ("Survey",),

@@ -23,7 +23,10 @@ def memory_estimate(site: Site) -> dict[str, float]:
                 (60 * unknowns ** (4 / 3) if grid.dim == 3 else 600 * unknowns) if unknowns <= limit else 700 * unknowns
             )
         budget = case.numerics.memory * 1e9 if case.numerics.memory else MEMORY
-        stored = min(bytes_per_step(cells, grid.width, dispersive) * len(groundwater.times), budget)
+        stored = min(
+            bytes_per_step(cells, grid.width, dispersive, groundwater.aquifer.unconfined) * len(groundwater.times),
+            budget,
+        )
     current = sum(table.memory(site.domain) for table in case.data.values())
     return {
         "simulate": (forward + current / 2) / 1e9,

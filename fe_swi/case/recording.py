@@ -90,7 +90,7 @@ class Recorder:
         states = groundwater.states(stepper, groundwater.concentration(parameters["initial"]))
         # A steady run yields its start before its one state.
         for k, state in enumerate(states, start=-groundwater.steady):
-            for i, mixed in snapshots.mix(k, state.salinity, state.concentration, partial):
+            for i, mixed in snapshots.mix(k, state.salinity, state.carried, partial):
                 found[i] = snapshots.value(i, mixed, stepper)
             fields = {"salinity": state.salinity, "head": state.head, "flux": state.flux}
             for when in (when for when, weights in due.items() if max(weights) == k):

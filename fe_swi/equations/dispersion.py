@@ -23,8 +23,8 @@ STILL = 1e-4
 
 
 def accumulation(s: State) -> Form:
-    """∫ φ (c − c_old)/Δt w"""
-    return s.porosity * (s.concentration - s.previous) / s.step * s.test * s.dx
+    """∫ wet φ (c − c_old)/Δt w"""
+    return s.wet * s.porosity * (s.concentration - s.previous) / s.step * s.test * s.dx
 
 
 def tensor(s: State) -> Any:
@@ -36,8 +36,8 @@ def tensor(s: State) -> Any:
 
 
 def dispersion(s: State) -> Form:
-    """∫ ∇w·D ∇c"""
-    return dot(s.test_gradient, tensor(s) * s.gradient) * s.dx
+    """∫ wet ∇w·D ∇c"""
+    return s.wet * dot(s.test_gradient, tensor(s) * s.gradient) * s.dx
 
 
 def fixed_salinity(s: State) -> Form:

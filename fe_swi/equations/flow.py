@@ -2,10 +2,11 @@
 
 Find the flux q in RT and the fresh-water head h in DG0, such that for all v in RT and w in DG0
 
-    darcy + buoyancy + head_gradient + standing_water = 0,
+    darcy + buoyancy + head_gradient + standing_water + bed = 0,
     continuity + pumping + injection + the user's terms = 0,
 
 with q·n set by `inflow` wherever no water stands. In the second line, a term that is positive takes water out.
+`fe_swi.equations.storage` has the terms of storage, of the water table and of drains.
 """
 
 from ufl import Form, div, dot, inv
@@ -31,6 +32,11 @@ def head_gradient(s: State) -> Form:
 def standing_water(s: State) -> Form:
     """∮ h_b v·n, the rest of that integration by parts. The water is hydrostatic in its own density."""
     return (s.level + s.fluid.excess_density(s.entering) * s.depth) * dot(s.test_flux, s.normal) * s.ds
+
+
+def bed(s: State) -> Form:
+    """∮ (q·n)(v·n)/leakance, the head that is lost in the bed of a river, or on the way to a general head."""
+    return s.resistance * dot(s.flux, s.normal) * dot(s.test_flux, s.normal) * s.ds
 
 
 def inflow(s: State) -> Form:

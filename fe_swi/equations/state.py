@@ -28,23 +28,40 @@ class State:
     flux: Any = _on("fluxes")  #: q, the Darcy flux, in RT
     concentration: Any = _on("cells")  #: c, what is transported, in DG0
     previous: Any = _on("cells")  #: c before the step
+    previous_head: Any = _on("cells")  #: h before the step
     step: Any = _on("cells")  #: the step's length
+    #: The share of the cell that lies under the water table: before the step for the flow, and after it for the salt.
+    wet: Any = _on("cells")
 
     conductivity: Any = _on("tensors")  #: K, the hydraulic conductivity for fresh water
     porosity: Any = _on("cells")  #: φ
     diffusion: Any = _on("cells")  #: in the pores
     longitudinal: Any = _on("cells")  #: the dispersivity along the flow
     transverse: Any = _on("cells")  #: the dispersivity across it
+    specific_storage: Any = _on("cells")  #: S_s
+    specific_yield: Any = _on("cells")  #: S_y
+    unconfined: Any = _on("cells")  #: 1 where the water table may lie, and 0 elsewhere
+
     volume: Any = _on("cells")  #: each cell's volume
     size: Any = _on("cells")  #: each cell's least extent
+    elevation: Any = _on("cells")  #: of its centre
+    bottom: Any = _on("cells")  #: the elevation from which it fills with water
+    thickness: Any = _on("cells")  #: the height over which it does
+    ground: Any = _on("facets")  #: the elevation of each facet's centre
 
     pumped: Any = _on("cells")  #: m³/s that wells take from each cell
     injected: Any = _on("cells")  #: m³/s that they give it
+    evaporated: Any = _on("cells")  #: m³/s that evaporation takes from the water table in it
+    intake: Any = _on("cells")  #: the foot of the screen that pumps from it
+    drains: Any = _on("cells")  #: the leakance of its drains, times their area
+    drain_level: Any = _on("cells")
     level: Any = _on("facets")  #: of the water that stands on the boundary; zero where none does
     depth: Any = _on("facets")  #: of that water over each facet's centre
     entering: Any = _on("facets")  #: the concentration of the water beyond the boundary
     inflow: Any = _on("facets")  #: m/s into the aquifer, for each unit of the boundary's area
     recharge: Any = _on("facets")  #: the same for each unit of plan area
+    resistance: Any = _on("facets")  #: one over the leakance of the bed under standing water
+    seeping: Any = _on("facets")  #: where water may seep out, one over the distance to the cell's centre
     trace: Any = _on("facets")  #: c on the boundary
 
     test: Any  #: w, in DG0
@@ -59,6 +76,8 @@ class State:
     dx: ufl.Measure
     #: `dx` for terms in the flux. On boxes it takes the vertices, which gives the cell-centred scheme.
     vertex_rule: ufl.Measure
+    #: The same for a term in each cell's mean flux.
+    mean_rule: ufl.Measure
     #: `ds` is the whole boundary, and `ds("west")` one of the mesh's sides.
     ds: Any
 
@@ -80,8 +99,13 @@ class State:
             normal=ufl.FacetNormal(domain.mesh),
             dx=ufl.Measure("dx", domain.mesh),
             vertex_rule=spaces.vertex_rule,
+            mean_rule=spaces.uniform_rule if spaces.grid.simplex else spaces.vertex_rule,
             ds=_Sides(domain),
         )
+
+
+#: The names under which the solver gives values.
+INPUTS = frozenset(each.name for each in fields(State) if each.metadata)
 
 
 class _Sides:

@@ -18,6 +18,23 @@ from fe_swi.solvers.linear import Strategy
 _ROUNDING = 1e-7
 
 
+class Eliminated:
+    """The matrices of `Hybridised` that hold the flux, with the mass inverted."""
+
+    def __init__(self, grid: Grid, mass: Array, gradient: Array, divergence: Array) -> None:
+        self.diagonal, skew = np.einsum("cff->cf", mass).copy(), np.zeros(1)
+        if is_diagonal(grid, mass):
+            self.conductance = 1 / self.diagonal
+            self.drive = Operator.diagonal(-self.conductance)
+        else:
+            skew = (mass - mass.transpose(0, 2, 1)) / 2
+            self.conductance, skew = np.linalg.inv(mass - skew), skew / self.diagonal[:, :, None]
+            self.drive = blocks(-self.conductance)
+        rest = skew, gradient + 1, divergence - 1
+        #: How they depart from those of a symmetric problem, if they do.
+        self.rest = rest if max(largest(grid.comm, np.abs(each)) for each in rest) > _ROUNDING else None
+
+
 class Hybridised:
     """In each cell, for the outflows F, the potential u and its values λ on the facets:
 
@@ -29,27 +46,21 @@ class Hybridised:
     """
 
     def __init__(
-        self, grid: Grid, matrices: tuple[Array, Array, Array, Array], dirichlet: Array, name: str, strategy: Strategy
+        self, grid: Grid, cells: "Eliminated", reaction: Array, dirichlet: Array, name: str, strategy: Strategy
     ) -> None:
-        mass, gradient, divergence, reaction = matrices
-        self._grid, self._name, diagonal = grid, name, np.einsum("cff->cf", mass)
-        if is_diagonal(grid, mass):
-            kind, conductance, skew = TwoPoint, 1 / diagonal, 0.0
-            self._drive = Operator.diagonal(-conductance)
-        else:
-            skew = (mass - mass.transpose(0, 2, 1)) / 2
-            kind, conductance = Hybrid, np.linalg.inv(mass - skew)  # type: ignore[assignment]
-            self._drive = blocks(-conductance)
+        self._grid, self._name, self._drive = grid, name, cells.drive
+        conductance, diagonal = cells.conductance, cells.diagonal
+        kind = TwoPoint if conductance.ndim == 2 else Hybrid
         floats = largest(grid.comm, np.append(np.abs(reaction), dirichlet.any())) == 0
         self._problem = kind(
             grid, conductance, name, dirichlet, anchor(grid, conductance) if floats else np.abs(reaction), strategy
         )
-        rest = skew / diagonal[:, :, None], gradient + 1, divergence - 1, 1.0 * (reaction < 0)
         self._rest: Operator | None = None
-        if max(largest(grid.comm, np.abs(each)) for each in rest) > _ROUNDING:
+        if cells.rest or largest(grid.comm, -reaction) > 0:
             # GMRES finds the rows that the factor leaves out, all in units of flux.
-            by_flux = np.concatenate([rest[0] + np.zeros_like(mass), rest[2][:, None]], axis=1)
-            by_potential = np.column_stack([rest[1] / diagonal, 2 * rest[3] * reaction])
+            skew, gradient, divergence = cells.rest or (0.0, np.zeros(diagonal.shape), np.zeros(diagonal.shape))
+            by_flux = np.concatenate([skew + np.zeros((*diagonal.shape, grid.width)), divergence[:, None]], axis=1)
+            by_potential = np.column_stack([gradient / diagonal, 2 * np.minimum(reaction, 0)])
             self._by_flux, self._by_potential = blocks(by_flux).after(grid.outflows), dot(by_potential).T
             self._diagonal, self._shape = diagonal, by_potential.shape
             rows = Tracked(np.zeros(self._shape), Variation())

@@ -11,7 +11,7 @@ from dolfinx import fem
 from fe_swi.errors import InputError
 from fe_swi.fem.grid import Grid
 from fe_swi.fem.operators import Array
-from fe_swi.fem.parallel import total
+from fe_swi.fem.parallel import largest, total
 from fe_swi.mesh.domain import Domain
 from fe_swi.threads import one_thread
 
@@ -23,6 +23,8 @@ GROUND = {
     "anisotropy": ("conductivity",),
     "porosity": ("porosity",),
     "dispersivity": ("longitudinal", "transverse"),
+    "storage": ("specific_storage",),
+    "specific_yield": ("specific_yield",),
 }
 
 
@@ -45,7 +47,8 @@ class Aquifer:
     `hydraulic_conductivity` (m/s, for fresh water) is one field; a list along x, y and z, or along a section's x and z;
     or a symmetric tensor, as a matrix, an array (cells, dim, dim) or a Function. `axes` (cells, dim, dim) turns such a
     list's directions into its columns, for beds that dip. `diffusion` (m²/s) acts in the pores, and `dispersivity`
-    (m) is along and across the flow.
+    (m) is along and across the flow. `specific_storage` is in 1/m. The water table may lie wherever the
+    `specific_yield` is above 0.
     """
 
     def __init__(
@@ -59,6 +62,8 @@ class Aquifer:
         sea_density: float = 1025.0,
         *,
         axes: Array | None = None,
+        specific_storage: Field = 0.0,
+        specific_yield: Field = 0.0,
     ) -> None:
         self.domain, self.grid = domain, domain.grid
         if (tensor := self._as_tensor(hydraulic_conductivity)) is not None:
@@ -74,6 +79,14 @@ class Aquifer:
         self.porosity = self._checked(porosity, "porosity", positive=True, most=1.0)
         self.diffusion = self._checked(diffusion, "diffusion")
         self.longitudinal, self.transverse = (self._checked(a, "dispersivity") for a in dispersivity)
+        self.specific_storage = self._checked(specific_storage, "specific_storage", most=1.0)
+        self.specific_yield = self._checked(specific_yield, "specific_yield")
+        if count := total(self.grid.comm, int((self.specific_yield > self.porosity).sum())):
+            raise InputError(f"specific_yield: must be at most the porosity, and is not in {count} cells")
+        self.elastic = largest(self.grid.comm, self.specific_storage) > 0
+        self.unconfined = largest(self.grid.comm, self.specific_yield) > 0
+        #: Whether the heads are a state of their own.
+        self.stores = self.elastic or self.unconfined
         self.contrast = sea_density / fresh_density - 1
         self.pore_volumes = self.porosity * self.grid.volumes
 
@@ -114,8 +127,10 @@ class Aquifer:
             "longitudinal": self.longitudinal,
             # With no transverse dispersion at all, the facet system of other cells than boxes would be singular.
             "transverse": self.transverse if grid.boxes else np.maximum(self.transverse, 1e-3 * self.longitudinal),
-            "volume": grid.volumes,
-            "size": grid.sizes,
+            "specific_storage": self.specific_storage,
+            "specific_yield": np.minimum(self.specific_yield, self.porosity),
+            "unconfined": 1.0 * (self.specific_yield > 0),
+            **grid.once(_geometry),
             "contrast": float(self.contrast),
         }
 
@@ -126,7 +141,11 @@ class Aquifer:
 
     def direction(self, control: str) -> dict[str, Array | float]:
         """The derivatives of the `coefficients` by one of the controls of the `GROUND`."""
-        return {name: self.across if control == "anisotropy" else self.coefficients[name] for name in GROUND[control]}
+        found = {name: self.across if control == "anisotropy" else self.coefficients[name] for name in GROUND[control]}
+        if self.unconfined and control in ("porosity", "specific_yield"):  # no more drains than the pores hold
+            bound = (self.specific_yield > self.porosity) == (control == "porosity")
+            found["specific_yield"] = bound * self.coefficients["specific_yield"]
+        return found
 
     def scaled(self, controls: Mapping[str, Array]) -> "Aquifer":
         """The aquifer with the factors that any controls of the `GROUND` give; without any, this one."""
@@ -143,7 +162,24 @@ class Aquifer:
         scaled.pore_volumes = scaled.porosity * self.grid.volumes
         scaled.longitudinal = self.longitudinal * factors.get("dispersivity", 1)
         scaled.transverse = self.transverse * factors.get("dispersivity", 1)
+        scaled.specific_storage = self.specific_storage * factors.get("storage", 1)
+        scaled.specific_yield = self.specific_yield * factors.get("specific_yield", 1)
         return scaled
+
+
+def _geometry(grid: Grid) -> dict[str, Array]:
+    """A simplex fills over its whole height, and any other cell over its mean height."""
+    z, plan = grid.centres[:, -1].copy(), np.maximum(grid.normals[:, :, -1], 0).sum(axis=1)
+    thickness = grid.extents[:, -1].copy() if grid.simplex else grid.volumes / plan
+    lowest = grid.mesh.geometry.x[:, grid.dim - 1][grid.mesh.geometry.dofmaps[0][: grid.cells]].min(axis=1)
+    return {
+        "volume": grid.volumes,
+        "size": grid.sizes,
+        "elevation": z,
+        "bottom": lowest if grid.simplex else z - thickness / 2,
+        "thickness": thickness,
+        "ground": grid.facet_centres[:, -1].copy(),
+    }
 
 
 def _principal(grid: Grid, tensors: Array) -> tuple[Array, Array]:

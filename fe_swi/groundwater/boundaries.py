@@ -60,10 +60,33 @@ class Boundary:
 
 @dataclass(frozen=True, eq=False)
 class Water(Boundary):
-    """Standing water, hydrostatic in its own density, on the facets whose centres are not above its `level` (m)."""
+    """Standing water, hydrostatic in its own density, on the facets whose centres are not above its `level` (m).
+
+    With a `leakance` (1/s) it is behind a bed, as a river is, or far away, as a general head is.
+    """
 
     level: float | Series
     salinity: float | Series = field(kw_only=True)
+    leakance: float | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        _require_leakance(self, self.leakance)
+
+
+@dataclass(frozen=True, eq=False)
+class Drain(Boundary):
+    """Takes `leakance` (1/s) × (water table − `level`) for each unit of plan area, and gives nothing."""
+
+    level: float | Series
+    leakance: float
+
+    def __post_init__(self) -> None:
+        _require_leakance(self, self.leakance)
+
+
+def _require_leakance(boundary: Boundary, leakance: float | None) -> None:
+    if leakance is not None and not 0 < leakance < np.inf:
+        raise InputError(f"{boundary.where}: its leakance must be above 0, but is {leakance}")
 
 
 @dataclass(frozen=True, eq=False)

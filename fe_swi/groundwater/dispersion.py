@@ -4,7 +4,9 @@ On boxes with a diagonal tensor they are the two-point scheme, which is monotone
 two-point solution comes first, and the difference to the form's fluxes is added through a limiter.
 """
 
+from collections.abc import Callable
 from copy import copy
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,7 +20,6 @@ from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import largest, total
 from fe_swi.fem.rowwise import blocks, reshaped
 from fe_swi.fem.variation import FIXED, Variation, beside
-from fe_swi.groundwater.advection.step import Transported
 from fe_swi.groundwater.aquifer import Aquifer
 from fe_swi.groundwater.change import Change
 from fe_swi.groundwater.flux_limiter import limit
@@ -32,6 +33,15 @@ _FLOOR = 1e-12
 _STIFF = 2.0
 
 
+@dataclass(frozen=True)
+class Dispersed:
+    concentration: Array
+    #: The salt that left through each facet.
+    outward: Array | float
+    #: (δ concentration, δ facet flux, δ ground, δ wet share) → δ concentration
+    linearise: Callable[..., Variation]
+
+
 class Dispersion:
     def __init__(self, forms: Forms, aquifer: Aquifer, strategy: Strategy = "auto") -> None:
         grid = self._grid = aquifer.grid
@@ -39,7 +49,8 @@ class Dispersion:
         self._identity = np.equal(*np.triu_indices(grid.dim))
         still, moving = (
             forms.tensor(
-                aquifer.coefficients | {"step": 1.0, "concentration": 0.5, "mean_flux": np.tile(q, (grid.cells, 1))}
+                aquifer.coefficients
+                | {"step": 1.0, "wet": 1.0, "concentration": 0.5, "mean_flux": np.tile(q, (grid.cells, 1))}
             )
             for q in (np.zeros(grid.dim), np.array([0.7, 0.5, 0.3][: grid.dim]))
         )
@@ -66,7 +77,7 @@ class Dispersion:
 
     def _causes(self, values: Values, changes: dict[str, Variation], d: Change) -> tuple[Array, Variation]:
         """The derivatives of D (cell, s, cause) by all that changes it, and the variation (cell, cause) of that."""
-        causes = list(self._forms.tensor.causes(values, changes if self._mechanical else {}, d.factors(self._aquifer)))
+        causes = list(self._forms.tensor.causes(values, changes, d.factors(self._aquifer)))
         if not causes:
             return np.empty(0), FIXED
         slopes, variations = zip(*causes, strict=True)
@@ -82,27 +93,34 @@ class Dispersion:
         floor = (_FLOOR * grid.volumes * grid.sizes**2 / step)[:, None] * self._identity
         components = self._components(self._forms.tensor(values) + floor)
         lumped, full = (blocks(basis)(components) for basis in self._bases)
-        stiff = not self._mechanical and largest(grid.comm, lumped.sum(axis=1) / storage) > _STIFF
+        stiff = (
+            not (self._mechanical or self._aquifer.unconfined)
+            and largest(grid.comm, lumped.sum(axis=1) / storage) > _STIFF
+        )
         monotone = TwoPoint(grid, lumped, "dispersion", fixed, storage, self._strategy if stiff else "jacobi")
         form: Any = full.reshape(grid.cells, grid.width, grid.width) if full.shape[1] else None
         if not self._boxes:
             form = Hybrid(grid, form, "dispersion", fixed, storage, "jacobi" if self._mechanical else self._strategy)
-        if not self._mechanical:
+        if not self._mechanical and not self._aquifer.unconfined:
             self._reusable = step, fixed, (monotone, form)
         return monotone, form
 
-    def disperse(self, concentration: Array, flux: Array, forcing: Forcing, step: float) -> Transported:
+    def disperse(
+        self, concentration: Array, flux: Array, forcing: Forcing, step: float, wet: Array | float = 1.0
+    ) -> Dispersed:
         if not self._active:
-            return Transported(concentration, np.zeros(2), lambda d_concentration, d_flux, d: d_concentration)
+            return Dispersed(concentration, 0.0, lambda d_concentration, *others: d_concentration)
         grid, accumulation = self._grid, self._forms.accumulation
-        values = dict(self._aquifer.coefficients, step=step, concentration=concentration, previous=concentration)
+        values = dict(
+            self._aquifer.coefficients, step=step, wet=wet, concentration=concentration, previous=concentration
+        )
         values["mean_flux"] = grid.mean_flux(flux) if self._mechanical else 0.0
         storage = accumulation.slopes("concentration", values)[:, 0, 0]
         brought = -accumulation(values | {"concentration": 0.0})[:, 0]
         monotone, form = self._problems(values, storage, forcing.fixed, step)
         fixed = forcing.fixed * self._forms.fixed_salinity(forcing.values) if forcing.fixes else None
         low = monotone.solve(brought, boundary=fixed)
-        result, outward = low.potential, step * low.flux[forcing.fixed]
+        result, outward = low.potential, step * low.flux * forcing.fixed if forcing.fixes else 0.0
         if form is not None:
             drop = grid.outflows(low.flux) / monotone.conductance  # c − λ
             if self._boxes:
@@ -111,10 +129,13 @@ class Dispersion:
                 high = form.solve(brought, boundary=fixed)
                 correction = high.flux - low.flux
             limited = limit(grid, step * storage, forcing.fixed, fixed, concentration, result, step * correction)
-            result, outward = limited.concentration, outward + limited.outward
+            result = limited.concentration
+            if isinstance(outward, np.ndarray):
+                outward[forcing.fixed] += limited.outward
 
-        def linearise(d_concentration: Variation, d_flux: Variation, d: Change) -> Variation:
+        def linearise(d_concentration: Variation, d_flux: Variation, d: Change, d_wet: Variation = FIXED) -> Variation:
             changes = {"mean_flux": grid.mean_flux(d_flux), "concentration": d_concentration}
+            changes = (changes if self._mechanical else {}) | {"wet": d_wet}
             (lumped, full), (by_cause, d_causes) = self._bases, self._causes(values, changes, d)
 
             def drive(drops: Array) -> Variation:
@@ -123,7 +144,7 @@ class Dispersion:
 
             def source(after: Array) -> Variation:
                 at, factors = values | {"concentration": after}, d.factors(self._aquifer)
-                d_rows = accumulation.linearise(at, {"previous": d_concentration}, factors)
+                d_rows = accumulation.linearise(at, {"previous": d_concentration, "wet": d_wet}, factors)
                 return -reshaped((grid.cells, 1), (grid.cells,))(d_rows)
 
             if form is None and d_causes is FIXED:
@@ -140,9 +161,11 @@ class Dispersion:
             else:
                 d_high = form.solve(source(high.potential), drive(high.potential[:, None] - high.trace))
                 d_correction = d_high.flux - d_low.flux
-            return limited.linearise(d_concentration, d_low.potential, step * d_correction, d.porosity)
+            return limited.linearise(
+                d_concentration, d_low.potential, step * d_correction, d.porosity + (1 / wet) * d_wet
+            )
 
-        return Transported(result, np.array([np.maximum(-outward, 0).sum(), np.maximum(outward, 0).sum()]), linearise)
+        return Dispersed(result, outward, linearise)
 
 
 def _scalar_bases(grid: Grid) -> tuple[Array, Array]:

@@ -1,45 +1,51 @@
 """Solves the flow's forms (see `fe_swi.equations.flow`), by Newton's method where they are not linear.
 
-Salinity enters the built-in forms only as a body force, so one factorisation serves every step, tangent and adjoint.
+Without a water table, salinity enters the built-in forms only as a body force, so one factorisation serves every step,
+tangent and adjoint.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from fe_swi.errors import InputError, SolverError
 from fe_swi.fem.cell_forms import CellForm, Factors, Values
-from fe_swi.fem.hybridised import Hybridised
+from fe_swi.fem.hybridised import Eliminated, Hybridised
 from fe_swi.fem.mixed_form import is_diagonal
 from fe_swi.fem.operators import Array
 from fe_swi.fem.parallel import largest, total
 from fe_swi.fem.rowwise import reshaped
 from fe_swi.fem.variation import FIXED, Variation
 from fe_swi.groundwater.aquifer import Aquifer
-from fe_swi.groundwater.change import Change
+from fe_swi.groundwater.change import Change, Sources
 from fe_swi.groundwater.forcing import Forcing
-from fe_swi.groundwater.forms import Forms
+from fe_swi.groundwater.forms import STORES, Forms
 from fe_swi.solvers.linear import Strategy
 
 #: Newton's method ends when no head moves by more than this many metres, and fails after this many iterations.
-_SETTLED, _MOST_ITERATIONS = 1e-9, 50
+_SETTLED, _MOST_ITERATIONS = 1e-9, 60
+#: It keeps a factorisation for as long as each step is this much shorter than the last.
+_CONTRACTION = 0.05
 #: How many factorisations are kept, for the sets of facets that a changing level wets.
 _KEPT = 8
+
+
+class Unsettled(SolverError):
+    """Newton's method has failed for the flow. A shorter step may succeed."""
 
 
 @dataclass(frozen=True)
 class FlowChange:
     """The variation of a `Flow`."""
 
-    head: Variation
-    flux: Variation
+    head: Variation = FIXED
+    flux: Variation = FIXED
+    sources: Sources = Sources(FIXED, FIXED, FIXED, FIXED, FIXED)
     #: Of its `values`, as a `CellForm` takes them.
-    values: dict[str, Variation]
-    factors: Factors
-    #: The change that was given, with that of the flow's own sources.
-    rest: Change
+    values: Mapping[str, Variation] = field(default_factory=dict)
+    factors: Factors = ()
 
 
 @dataclass(frozen=True)
@@ -47,10 +53,16 @@ class Flow:
     head: Array
     #: Through each facet.
     flux: Array
-    #: What it was solved under, with all that its terms take from each cell and give to it.
     forcing: Forcing
     #: The inputs of any form, in this state.
     values: Values
+
+
+@dataclass(frozen=True)
+class Solved(Flow):
+    #: The m³/s that each term of the balance takes from each cell, by the term's name.
+    taken: Mapping[str | int, Array]
+    sources: Sources
     #: (δ concentration, δ forcing and ground, δ extra source) → its variation
     linearise: Callable[[Variation, Change, Variation], FlowChange]
 
@@ -59,110 +71,144 @@ class Darcy:
     """The flow through one aquifer."""
 
     def __init__(self, forms: Forms, aquifer: Aquifer, strategy: Strategy = "auto") -> None:
-        self.grid, self.forms, self._aquifer, self._strategy = aquifer.grid, forms, aquifer, strategy
+        self.grid, self.forms, self.aquifer, self._strategy = aquifer.grid, forms, aquifer, strategy
         own = aquifer.coefficients
         self.law = forms.law.apart(own)
         self._laws = [self.law, *forms.heads]
-        self._balances = [form.apart(own) for form in (*forms.balance, *forms.flow_terms)]
-        _, self._pumping, self._injection, *self._terms = self._balances
-        self.linear = all(form.affine or not form.inputs & {"head", "flux"} for form in self._laws + self._balances)
+        self._terms = {name: form.apart(own) for name, form in forms.balance.items()}
+        every = [*self._laws, *self._terms.values()]
+        self.linear = all(form.affine or not form.inputs & {"head", "flux"} for form in every)
         self._flat = reshaped((self.grid.cells, 1), (self.grid.cells,))
         self._solvers: list[tuple[list[Array], Hybridised]] = []
+        self._eliminated: tuple[list[Array], Eliminated] | None = None
 
-    def _solver(self, values: Values, wet: Array) -> Hybridised:
+    def _solver(self, values: Values, dirichlet: Array) -> Hybridised:
         """For the derivative of the forms by flux and head. It is factorised again only if that has changed."""
         grid = self.grid
         parts = [
             [form.slopes(name, values) for form in forms if name in form.inputs]
-            for forms in (self._laws, self._balances)
+            for forms in (self._laws, self._terms.values())
             for name in ("flux", "head")
         ]
-        key = [wet, *(part for each in parts for part in each)]
+        key = [dirichlet, *(part for each in parts for part in each)]
         for known, solver in self._solvers:
             if not total(grid.comm, not all(a is b or np.array_equal(a, b) for a, b in zip(key, known, strict=True))):
                 return solver
-        mass, gradient, divergence, reaction = (sum(each[1:], each[0]) if each else 0.0 for each in parts)
-        reaction = np.ravel(reaction) + np.zeros(grid.cells)
-        if total(grid.comm, not all(np.isfinite(each).all() for each in key)):
+        mass, gradient, divergence, reaction = (np.asarray(sum(each[1:], each[0]) if each else 0.0) for each in parts)
+        if total(grid.comm, not np.isfinite(mass.sum() + gradient.sum() + divergence.sum() + reaction.sum())):
             raise SolverError("a term of the flow has no finite derivative here. Round off any root or absolute value")
-        solver = Hybridised(grid, (mass, gradient[:, :, 0], divergence[:, 0], reaction), wet, "flow", self._strategy)  # type: ignore[index,arg-type]
+        of_flux = [part for each in parts[:3] for part in each]
+        if not (self._eliminated and all(a is b for a, b in zip(of_flux, self._eliminated[0], strict=True))):
+            self._eliminated = of_flux, Eliminated(grid, mass, gradient[:, :, 0], divergence[:, 0])
+        reaction = reaction.ravel() + np.zeros(grid.cells)
+        solver = Hybridised(grid, self._eliminated[1], reaction, dirichlet, "flow", self._strategy)
         self._solvers = [(key, solver), *self._solvers[: _KEPT - 1 if self.linear else 0]]
         return solver
 
-    def solve(self, concentration: Array, forcing: Forcing, extra_source: Array | float = 0.0) -> Flow:
-        grid, closed = self.grid, self.grid.exterior & ~forcing.wet
-        values = {**self._aquifer.coefficients, **forcing.values, "concentration": concentration}
-        values |= {"head": 0.0, "flux": 0.0}
-        head: Any = 0.0
-        flux: Any = 0.0
-        given = self.forms.inflow(values)
-        for _ in range(_MOST_ITERATIONS):
-            solver, balance = self._solver(values, forcing.wet), _rows(self._balances, values)[:, 0] - extra_source
-            change = solver.solve(_rows(self._laws, values), balance, closed * (given - flux))
-            head, flux = head + change.potential, flux + change.flux
-            values = values | {"head": head, "flux": grid.outflows(flux)}
-            if self.linear or (moved := largest(grid.comm, np.abs(change.potential))) < _SETTLED:
-                break
-        else:
-            raise SolverError(f"Newton's method does not converge for the flow: its heads still move by {moved:.3g} m")
+    def inputs(self, concentration: Array, forcing: Forcing, more: Values) -> dict[str, Array | float]:
+        return {**self.aquifer.coefficients, **forcing.values, "concentration": concentration, **more}
 
-        salty = values | {"injected": forcing.injected_salt}
-        taken = [term(values)[:, 0] for term in self._terms]
-        sources = replace(
-            forcing,
-            pumped=sum((np.maximum(x, 0) for x in taken), self._pumping(values)[:, 0]),
-            injected=sum((np.maximum(-x, 0) for x in taken), -self._injection(values)[:, 0]),
-            injected_salt=-self._injection(salty)[:, 0],
-        )
+    def _newton(self, values: Values, forcing: Forcing, extra_source: Array | float) -> tuple[Values, Any, dict]:
+        """From the heads in `values`. Returns the values, the facets' flux and the terms' rates at the solution."""
+        grid, closed, flux = self.grid, self.grid.exterior & ~forcing.submerged, np.zeros(self.grid.facets)
+        given, head, moved = self.forms.inflow(values), values["head"], np.inf
+
+        def rates(at: Values) -> dict[str | int, Array]:
+            return {name: form(at)[:, 0] for name, form in self._terms.items()}
+
+        taken, solver = rates(values), self._solver(values, forcing.submerged)
+        for count in range(_MOST_ITERATIONS):
+            balance = sum(taken.values()) - extra_source
+            change = solver.solve(_rows(self._laws, values), balance, closed * (given - flux))
+            # The balance is the gradient of a convex energy. A step that passes far beyond its least is shortened.
+            share, falling = 1.0, total(grid.comm, change.potential @ balance) if count else 0.0
+            while True:
+                trial = head + share * change.potential, flux + share * change.flux
+                values = {**values, "head": trial[0], "flux": grid.outflows(trial[1])}
+                taken = rates(values)
+                if falling >= 0 or share < 1e-3 or moved < 1e3 * _SETTLED:
+                    break
+                rising = total(grid.comm, change.potential @ (sum(taken.values()) - extra_source))
+                if rising < -0.5 * falling:
+                    break
+                share *= max(falling / (falling - rising), 0.1)
+            (head, flux), before = trial, moved
+            if self.linear or (moved := largest(grid.comm, np.abs(change.potential))) < _SETTLED:
+                return values, flux, taken
+            if moved > _CONTRACTION * before:
+                solver = self._solver(values, forcing.submerged)
+        worst = np.flatnonzero(~(np.abs(change.potential) < moved))[:1]
+        place, *_ = np.concatenate(grid.comm.allgather(grid.centres[worst]))
+        raise Unsettled(f"the head near ({', '.join(f'{x:.8g}' for x in place)}) still moves by {moved:.3g} m")
+
+    def solve(
+        self, concentration: Array, forcing: Forcing, extra_source: Array | float = 0.0, more: Values | None = None
+    ) -> Solved:
+        """`more` has the inputs that storage needs, and the heads to start from."""
+        grid, closed = self.grid, self.grid.exterior & ~forcing.submerged
+        start = self.inputs(concentration, forcing, {"head": forcing.drained_below, "flux": 0.0, **(more or {})})
+        values, flux, taken = self._newton(start, forcing, extra_source)
+        head: Any = values["head"]
+        salty, injection = {**values, "injected": forcing.injected_salt}, self._terms["injection"]
+        # Water that the user's terms bring is fresh, so they count as pumping or as injection by their sign.
+        gives = {name: 1.0 * (rate < 0) for name, rate in taken.items() if isinstance(name, int)}
+
+        def sources(rates: Mapping[Any, Any], salt: Any, zero: Any) -> Sources:
+            own = [(gives[name], rates[name]) for name in gives]
+            pumped = [rates[name] for name in ("pumping", "seepage", "drain") if name in rates]
+            stored = [rates[name] for name in STORES if name in rates]
+            return Sources(
+                pumped=sum([*pumped[1:], *((1 - given) * rate for given, rate in own)], pumped[0]),
+                injected=-sum((given * rate for given, rate in own), rates["injection"]),
+                injected_salt=-salt,
+                stored=sum(stored, zero),
+                evaporated=rates.get("evaporation", zero),
+            )
 
         def linearise(d_concentration: Variation, d: Change, d_extra: Variation) -> FlowChange:
-            factors, d_in = d.factors(self._aquifer), d.forcing
-            changes = {"concentration": d_concentration, "pumped": d_in.pumped, "injected": d_in.injected}
+            factors, d_in = d.factors(self.aquifer), d.forcing
+            changes = {"concentration": d_concentration, **d_in.values, **d.inputs}
 
-            def varied(forms: Sequence[CellForm], at: Values = values, by: Any = None) -> Variation:
+            def varied(forms: Iterable[CellForm], at: Values = values, by: Any = None) -> Variation:
                 return sum((form.linearise(at, by or changes, factors) for form in forms), FIXED)
 
             d_given = FIXED
             if d_in.inflow is not FIXED:
-                rates = {name: values[name] for name in ("inflow", "recharge")}
-                d_given = (closed * self.forms.inflow(values, rates)) * d_in.inflow
-            d_balance = self._flat(varied(self._balances)) - d_extra
-            found = self._solver(values, forcing.wet).solve(varied(self._laws), d_balance, d_given)
-            changes = changes | {"head": found.potential, "flux": grid.outflows(found.flux)}
-            d_pumped, d_injected = self._flat(varied([self._pumping])), -self._flat(varied([self._injection]))
-            for term, rate in zip(self._terms, taken, strict=True):
-                d_rate = self._flat(varied([term]))
-                d_pumped, d_injected = (
-                    d_pumped + (1.0 * (rate >= 0)) * d_rate,
-                    d_injected + (-1.0 * (rate < 0)) * d_rate,
-                )
-            d_salt = -self._flat(varied([self._injection], salty, changes | {"injected": d_in.injected_salt}))
-            d_sources = replace(d_in, pumped=d_pumped, injected=d_injected, injected_salt=d_salt)
-            return FlowChange(found.potential, found.flux, changes, factors, replace(d, forcing=d_sources))
+                fluxes = {name: values[name] for name in ("inflow", "recharge")}
+                d_given = (closed * self.forms.inflow(values, fluxes)) * d_in.inflow
+            d_taken = {name: self._flat(varied([form])) for name, form in self._terms.items()}
+            d_balance = sum(d_taken.values(), FIXED) - d_extra
+            found = self._solver(values, forcing.submerged).solve(varied(self._laws), d_balance, d_given)
+            solved = {"head": found.potential, "flux": grid.outflows(found.flux)}
+            for name, form in self._terms.items():
+                d_taken[name] += self._flat(form.linearise(values, solved))
+            d_salt = self._flat(varied([injection], salty, changes | solved | {"injected": d_in.injected_salt}))
+            return FlowChange(found.potential, found.flux, sources(d_taken, d_salt, FIXED), changes | solved, factors)
 
-        return Flow(head, flux, sources, values, linearise)
+        return Solved(head, flux, forcing, values, taken, sources(taken, injection(salty)[:, 0], 0.0), linearise)
 
     def conductivity(self) -> Array:
         """K as the form has it, from the loss of head in uniform flows: (cells, dim), or a tensor if it is tilted."""
         grid, normals = self.grid, self.grid.normals
-        mass = self.law.slopes("flux", self._aquifer.coefficients | {"flux": 0.0, "head": 0.0, "concentration": 0.0})
-        tensor = np.linalg.inv(normals.transpose(0, 2, 1) @ mass @ normals) * grid.volumes[:, None, None]
+        values = dict.fromkeys(self.law.inputs, 0.0) | self.aquifer.coefficients | {"wet": 1.0}
+        tensor = np.linalg.inv(normals.transpose(0, 2, 1) @ self.law.slopes("flux", values) @ normals)
+        tensor *= grid.volumes[:, None, None]
         return np.einsum("caa->ca", tensor).copy() if is_diagonal(grid, tensor) else tensor
 
     def require_outlet(self, forcing: Forcing, time: float) -> None:
-        """Water is incompressible, so what goes in must come out."""
+        """Without storage, what goes in must come out."""
         comm = self.grid.comm
-        if self._terms or total(comm, forcing.wet.any()):
+        if any("head" in form.inputs for form in self._terms.values()) or total(comm, forcing.submerged.any()):
             return
         rates = np.concatenate([forcing.injected, -forcing.pumped, -self.forms.inflow(forcing.values)])
         net, gross = total(comm, np.array([rates.sum(), np.abs(rates).sum()]))
-        if abs(net) > 1e-10 * gross:
+        if abs(net) > 1e-10 * gross and not self.forms.terms:
             raise InputError(
                 f"at {time:g} s, inflow and wells add a net {net:g} m³/s, and no boundary is under water to balance "
                 'it; add a boundary of type "water", or raise its level'
             )
 
 
-def _rows(forms: Sequence[CellForm], values: Values) -> Array:
+def _rows(forms: Iterable[CellForm], values: Values) -> Array:
     first, *rest = (form(values) for form in forms)
     return sum(rest, first)

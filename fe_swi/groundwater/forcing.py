@@ -1,7 +1,7 @@
 """Boundaries and wells, laid on the grid for one time step, with their derivatives."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
 
@@ -9,19 +9,25 @@ import numpy as np
 from scipy import sparse
 
 from fe_swi.equations.fluid import IdealMixing
+from fe_swi.equations.state import INPUTS
 from fe_swi.errors import InputError
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import summed, total
+from fe_swi.fem.rowwise import reshaped, take
 from fe_swi.fem.variation import FIXED, Variation
 from fe_swi.formats.series import Series
 from fe_swi.groundwater.aquifer import GROUND, Aquifer
-from fe_swi.groundwater.boundaries import Boundary, Recharge, Water, Well
+from fe_swi.groundwater.boundaries import Boundary, Drain, Recharge, Water, Well
+from fe_swi.groundwater.drains import drain_conductances
 
 #: Departures from the model as it was built, by name. Any may be left out, and is then zero.
 #:
 #: - "permeability", "porosity": the logarithm of a factor on each owned cell's permeability, or its porosity.
 #: - "anisotropy": the same, on its vertical permeability alone.
 #: - "dispersivity": the same, on both of its dispersivities.
+#: - "storage", "specific_yield": the same, on its specific storage or its specific yield.
+#: - "head": metres added to each owned cell's first head, in an aquifer that stores water.
+#: - "leakance": the logarithm of a factor on each boundary's leakance.
 #: - "inflow", "pumping": the logarithm of a factor on each boundary's flux, or each well's pumping.
 #: - "extra_pumping": m³/s added to each well's pumping.
 type Controls = Mapping[str, Array]
@@ -33,12 +39,20 @@ type Amounts = tuple[tuple[float, float], ...]
 class Forcing:
     """The means over one step, or the values at one moment."""
 
-    wet: Array  #: facets under standing water
+    submerged: Array  #: facets under standing water
     #: On facets, as in `fe_swi.equations.state`.
     level: Array
     depth: Array
     inflow: Array
     recharge: Array
+    resistance: Array
+    seeping: Array
+    #: The same in cells.
+    drains: Array
+    drain_level: Array
+    intake: Array
+    #: A head at which every drain flows.
+    drained_below: float
     fixed: Array  #: facets of fixed salinity
     fixes: bool  #: whether any rank may have such facets
     entering: Array  #: the concentration on each boundary facet
@@ -50,14 +64,18 @@ class Forcing:
     well_concentration: Array
     pumps: Array  #: which wells pump, rather than inject
     net_rates: Array
+    #: Each well's share (wells, cells) in each cell.
+    shares: sparse.csr_array
     #: The facets through which water leaves without its salt; None if no boundary evaporates.
     evaporating: Array | None = None
+    #: Under a water table, in place of that: the m³/s that evaporates through each facet, and from each cell.
+    vapour: Array | None = None
+    evaporated: Array | float = 0.0
 
     @property
-    def values(self) -> dict[str, Array]:
+    def values(self) -> dict[str, Array | float]:
         """The inputs that it gives to the forms."""
-        names = "level", "depth", "inflow", "recharge", "entering", "pumped", "injected"
-        return {name: getattr(self, name) for name in names}
+        return {name: value for name, value in vars(self).items() if name in INPUTS}
 
 
 @dataclass(frozen=True)
@@ -67,6 +85,13 @@ class ForcingChange:
     pumped: Variation = FIXED
     injected: Variation = FIXED
     injected_salt: Variation = FIXED
+    drains: Variation = FIXED
+    #: By slots.
+    resistance: Variation = FIXED
+
+    @property
+    def values(self) -> dict[str, Variation]:
+        return {name: getattr(self, name) for name in ("pumped", "injected", "drains", "resistance")}
 
 
 class Drivers:
@@ -86,7 +111,7 @@ class Drivers:
             raise InputError(*problems)
         self._facets: list[Array] = found[: len(boundaries)]
         self._refuse_clashes()
-        given = [(b.level if isinstance(b, Water) else b.flux, b.salinity) for b in boundaries]  # type: ignore[attr-defined]
+        given = [(b.level if isinstance(b, Water | Drain) else b.flux, b.salinity) for b in boundaries]  # type: ignore[attr-defined]
         given += [(well.pumping, well.salinity) for well in wells]
         self._series = [(Series.of(amount), Series.of(salinity)) for amount, salinity in given]
 
@@ -95,6 +120,19 @@ class Drivers:
         for i, (cells, lengths) in enumerate(found[len(boundaries) :]):
             self._transmissivity[i, cells] = lengths * horizontal[cells]
         self._transmissivity = self._transmissivity.tocsr()
+        self._intake = np.full(grid.cells, grid.facet_centres[:, -1].max(initial=0))
+        for well, (cells, _) in zip(wells, found[len(boundaries) :], strict=True):
+            self._intake[cells] = np.minimum(self._intake[cells], well.screen[0])
+        self._drains = drain_conductances(grid, boundaries, self._facets)
+        self._resistance = np.array([1 / b.leakance if isinstance(b, Water) and b.leakance else 0 for b in boundaries])
+
+        # Water seeps out of the ground, and out of the part of a water boundary that is bare.
+        areas, (cells, slots) = np.linalg.norm(grid.facet_normals, axis=1), np.divmod(grid.facet_slots[0], grid.width)
+        bare = grid.facet_normals[:, -1] > 1e-6 * areas
+        for boundary, facets in zip(boundaries, self._facets, strict=True):
+            bare[facets] |= isinstance(boundary, Water)
+        bare &= grid.exterior & (aquifer.specific_yield[cells] > 0)
+        self._seeping = bare * areas / np.einsum("fa,fa->f", grid.facet_normals, grid.arms[cells, slots])
 
     def _submerged(self, facets: Array, level: float) -> Array:
         grid = self._grid
@@ -111,7 +149,7 @@ class Drivers:
                     problems.append(f"{boundary.where}: its level, {highest:g} m, lies below all of its facets")
             reach.append((boundary, facets))
         for (one, these), (other, those) in combinations(reach, 2):
-            yields = {type(one), type(other)} == {Water, Recharge}
+            yields = (kinds := {type(one), type(other)}) == {Water, Recharge} or (Drain in kinds and len(kinds) == 2)
             if not yields and (shared := total(comm, len(np.intersect1d(these, those)))):
                 problems.append(
                     f"{other.where}: shares {shared} facets with {one.where}; part them by layers or ranges"
@@ -121,8 +159,8 @@ class Drivers:
 
     def checked(self, controls: Controls) -> dict[str, Array]:
         """The controls as arrays. Refuses any that is unknown, of another shape or not finite."""
-        sizes = dict.fromkeys(GROUND, (self._grid.cells, "owned cells"))
-        sizes["inflow"] = len(self.boundaries), "boundaries"
+        sizes = dict.fromkeys((*GROUND, "head"), (self._grid.cells, "owned cells"))
+        sizes["inflow"] = sizes["leakance"] = len(self.boundaries), "boundaries"
         sizes["pumping"] = sizes["extra_pumping"] = len(self.wells), "wells"
         if unknown := [name for name in controls if name not in sizes]:
             raise InputError(
@@ -145,6 +183,11 @@ class Drivers:
         if "permeability" in controls:
             weights = weights @ sparse.diags_array(np.exp(controls["permeability"]))
         return sparse.csr_array(sparse.diags_array(1 / total(self._grid.comm, weights.sum(axis=1))) @ weights)
+
+    def drains(self, controls: Controls) -> sparse.csr_array:
+        """Each drain's leakance times its area (boundaries, cells)."""
+        factors = np.exp(controls.get("leakance", np.zeros(len(self.boundaries))))
+        return sparse.csr_array(sparse.diags_array(factors) @ self._drains) if self._drains.nnz else self._drains
 
     def means(self, start: float, end: float) -> Amounts:
         return tuple((amount.mean(start, end), salinity.mean(start, end)) for amount, salinity in self._series)
@@ -173,52 +216,74 @@ class Drivers:
     def forcing(self, means: Amounts, controls: Controls) -> Forcing:
         grid, count = self._grid, len(self.boundaries)
         amounts, salinities = np.array(means).reshape(-1, 2).T
-        concentrations = self._law.concentration(salinities)
-        owner = np.full(grid.facets, -1)
-        water, rain = (np.array([isinstance(b, kind) for b in self.boundaries], bool) for kind in (Water, Recharge))
-        for i in np.argsort(water, kind="stable"):  # water covers recharge
+        concentrations, owner = self._law.concentration(salinities), np.full(grid.facets, -1)
+        water, rain, drain = (
+            np.array([isinstance(b, x) for b in self.boundaries], bool) for x in (Water, Recharge, Drain)
+        )
+        for i in (*np.flatnonzero(~water & ~drain), *np.flatnonzero(water)):  # water covers recharge
             owner[self._submerged(self._facets[i], amounts[i]) if water[i] else self._facets[i]] = i
-        wet, level = np.append(water, False)[owner], np.append(water * amounts[:count], 0.0)[owner]
-        fluxes = amounts[:count] * np.exp(controls.get("inflow", 0.0))
 
+        def on_facets(by_boundary: Any) -> Array:
+            return np.append(by_boundary, np.zeros(1, bool))[owner]
+
+        wet, level = on_facets(water), on_facets(water * amounts[:count])
+        fluxes = amounts[:count] * np.exp(controls.get("inflow", 0.0))
         rates = amounts[count:] * np.exp(controls.get("pumping", 0.0))
-        net, spread = rates + controls.get("extra_pumping", 0.0), self.shares(controls).T
-        injection = np.maximum(-net, 0)
-        evaporates = np.append(self._drawing(means) & (salinities[:count] == 0), False)
+        net, stated = rates + controls.get("extra_pumping", 0.0), self._drains.sum(axis=0)
+        evaporates = self._drawing(means) & (salinities[:count] == 0)
         return Forcing(
-            wet=wet,
+            submerged=wet,
             level=level,
             depth=wet * (level - grid.facet_centres[:, -1]),
-            inflow=np.append(fluxes * ~(water | rain), 0.0)[owner],
-            recharge=np.append(fluxes * rain, 0.0)[owner],
-            fixed=np.array([*(b.fixed_salinity for b in self.boundaries), False])[owner],
+            inflow=on_facets(fluxes * ~(water | rain)),
+            recharge=on_facets(fluxes * rain),
+            resistance=on_facets(self._resistance * np.exp(-controls.get("leakance", np.zeros(count)))),
+            seeping=self._seeping * ~wet,
+            drains=self.drains(controls).sum(axis=0),
+            drain_level=self._drains.T @ amounts[:count] / np.where(stated > 0, stated, 1),
+            intake=self._intake,
+            drained_below=float(amounts[:count][drain].max() + 1) if drain.any() else 0.0,
+            fixed=on_facets(np.array([b.fixed_salinity for b in self.boundaries], bool)),
             fixes=any(b.fixed_salinity for b in self.boundaries),
-            entering=np.append(concentrations[:count], 0.0)[owner],
-            pumped=spread @ np.maximum(net, 0),
-            injected=spread @ injection,
-            injected_salt=spread @ (injection * concentrations[count:]),
+            entering=on_facets(concentrations[:count]),
             owner=owner,
             rates=rates,
             well_concentration=concentrations[count:],
             pumps=net >= 0,
             net_rates=net,
-            evaporating=evaporates[owner] if evaporates.any() else None,
+            evaporating=on_facets(evaporates) if evaporates.any() else None,
+            **self._wells(net, concentrations[count:], controls),
         )
+
+    def _wells(self, net: Array, concentrations: Array, controls: Controls) -> dict[str, Any]:
+        shares, injection = self.shares(controls), np.maximum(-net, 0)
+        rates = {"pumped": np.maximum(net, 0), "injected": injection, "injected_salt": injection * concentrations}
+        return {"shares": shares} | {name: shares.T @ rate for name, rate in rates.items()}
+
+    def with_wells(self, forcing: Forcing, controls: Controls) -> Forcing:
+        """The same, with its wells shared out by the permeability of other controls."""
+        if not self.wells:
+            return forcing
+        return replace(forcing, **self._wells(forcing.net_rates, forcing.well_concentration, controls))
 
     def linearise(self, forcing: Forcing, controls: Controls, changes: Mapping[str, Variation]) -> ForcingChange:
-        if not changes.keys() & {"permeability", "inflow", "pumping", "extra_pumping"}:
-            return ForcingChange()
-        grid, gather = self._grid, summed(self._grid.comm)
-        facets = np.flatnonzero((forcing.owner >= 0) & ~forcing.wet)
-        owners = sparse.csr_array(
-            (np.ones(len(facets)), (forcing.owner[facets], facets)), (len(self.boundaries), grid.facets)
-        )
-        d_inflow = gather.after(Operator.matrix(owners)).T(changes.get("inflow", FIXED))
-        if not self.wells:
-            return ForcingChange(d_inflow)
+        grid, gather, found = self._grid, summed(self._grid.comm), ForcingChange()
+        if changes.keys() & {"inflow", "leakance"}:
+            facets = np.flatnonzero(forcing.owner >= 0)
+            shape = len(self.boundaries), grid.facets
+            owners = sparse.csr_array((np.ones(len(facets)), (forcing.owner[facets], facets)), shape)
+            to_facets, d_leakance = gather.after(Operator.matrix(owners)).T, changes.get("leakance", FIXED)
+            to_slots = reshaped((grid.sign.size,), grid.sign.shape).after(take(grid.cell_facets.ravel(), grid.facets))
+            found = ForcingChange(
+                inflow=to_facets(changes.get("inflow", FIXED)),
+                drains=gather.after(Operator.matrix(self.drains(controls))).T(d_leakance),
+                resistance=to_slots(-forcing.resistance * to_facets(d_leakance)),
+            )
+        if not self.wells or not changes.keys() & {"permeability", "pumping", "extra_pumping"}:
+            return found
 
         # A well takes rate × share from a cell, and its shares follow the permeability along its screen.
-        mixed = gather.after(Operator.matrix(self.shares(controls)))
+        mixed = gather.after(Operator.matrix(forcing.shares))
         d_permeability, net = changes.get("permeability", FIXED), forcing.net_rates
         d_rates = forcing.rates * changes.get("pumping", FIXED) + changes.get("extra_pumping", FIXED)
         d_rates = d_rates - net * mixed(d_permeability)
@@ -231,4 +296,4 @@ class Drivers:
                 (injects * forcing.well_concentration, forcing.injected_salt),
             )
         )
-        return ForcingChange(d_inflow, d_pumped, d_injected, d_salt)
+        return replace(found, pumped=d_pumped, injected=d_injected, injected_salt=d_salt)

@@ -8,33 +8,65 @@ from typing import Any
 import numpy as np
 import ufl
 
-from fe_swi.equations import dispersion, flow
+from fe_swi.equations import dispersion, flow, storage
 from fe_swi.equations.fluid import IdealMixing
 from fe_swi.equations.state import State, Term
 from fe_swi.errors import InputError
 from fe_swi.fem.cell_forms import CellForm, Values
 from fe_swi.fem.operators import Array
 from fe_swi.fem.spaces import Space, Spaces
-from fe_swi.mesh.domain import Domain
+from fe_swi.groundwater.aquifer import Aquifer
+from fe_swi.groundwater.boundaries import Boundary, Drain, Water
 
 #: The inputs that change from step to step. A form that is affine in them is assembled only once.
-_VARYING = ("flux", "head", "concentration", "previous", "pumped", "injected")
+_VARYING = ("flux", "head", "concentration", "previous", "previous_head", "pumped", "injected", "evaporated")
+#: The terms of the balance whose water goes into storage.
+STORES = "elastic_storage", "drainable_storage"
 
 
 class Forms:
-    """One model's forms. Each is compiled when it is first assembled."""
+    """One model's forms: those that its aquifer and boundaries need. Each is compiled when it is first assembled."""
 
     def __init__(
-        self, domain: Domain, fluid: IdealMixing, flow_terms: Sequence[Term] = (), salt_terms: Sequence[Term] = ()
+        self,
+        aquifer: Aquifer,
+        fluid: IdealMixing,
+        boundaries: Sequence[Boundary] = (),
+        flow_terms: Sequence[Term] = (),
+        salt_terms: Sequence[Term] = (),
     ) -> None:
-        self.grid, self.spaces, self.terms = domain.grid, Spaces(domain.grid), tuple(flow_terms)
-        self.state = State.on(domain, self.spaces, fluid)
-        self._uniform = replace(
-            self.state, dx=self.spaces.uniform_rule, ds=self.state.ds(degree=2 * self.spaces.skewed)
-        )
-        self.flow_terms = [self._form(self._own(term, "flow_terms", i)) for i, term in enumerate(flow_terms)]
+        self.grid, self.spaces, self.terms = aquifer.grid, Spaces(aquifer.grid), tuple(flow_terms)
+        unconfined = aquifer.unconfined
+        leaky = any(isinstance(each, Water) and each.leakance for each in boundaries)
+        #: The terms that are tested with a flux, but for those of Darcy's law; and those of that law.
+        self.head_terms = [flow.head_gradient, flow.standing_water, *[flow.bed] * leaky]
+        self.law_terms = [flow.darcy, flow.buoyancy, *[storage.drained_darcy] * unconfined]
+        wanted = {
+            "continuity": flow.continuity,
+            "pumping": storage.pumping if unconfined else flow.pumping,
+            "injection": flow.injection,
+            "elastic_storage": aquifer.elastic and storage.elastic_storage,
+            "drainable_storage": unconfined and storage.drainable_storage,
+            "seepage": unconfined and storage.seepage,
+            "evaporation": unconfined and storage.evaporation,
+            "drain": any(isinstance(each, Drain) for each in boundaries) and storage.drain,
+        }
+        self.balance_terms: dict[str, Any] = {name: term for name, term in wanted.items() if term}
+        self.state = self.fit(State.on(aquifer.domain, self.spaces, fluid), unconfined)
+        skewed = self.spaces.skewed
+        self._uniform = replace(self.state, dx=self.spaces.uniform_rule, ds=self.state.ds(degree=2 * skewed))
+        #: The terms of the balance of water. The user's are named by their numbers.
+        self.balance: dict[str | int, CellForm] = {
+            **{name: self._form(term(self._uniform)) for name, term in self.balance_terms.items()},
+            **{i: self._form(self._own(term, "flow_terms", i)) for i, term in enumerate(flow_terms)},
+        }
         own = [self._own(term, "salt_terms", i) for i, term in enumerate(salt_terms)]
         self.reaction = self._form(sum(own, dispersion.accumulation(self._uniform))) if own else None
+
+    @staticmethod
+    def fit(state: State, unconfined: bool) -> State:
+        """Without a water table, every cell is wet."""
+        return state if unconfined else replace(state, wet=1.0)
 
     def _form(self, form: ufl.Form, test: Space | None = None) -> CellForm:
         return CellForm(form, self.spaces, test or self.spaces.cells(), _VARYING)
@@ -60,19 +92,16 @@ class Forms:
         """Darcy's law without the head: each row is the fall in head from the cell's centre to one facet."""
         trial, test = self.spaces.consistent_fluxes
         state = replace(self.state, flux=self.spaces.input("flux", trial), test_flux=test.test)
-        return self._form(flow.darcy(state) + flow.buoyancy(state), test)
+        return self._form(sum(term(state) for term in self.law_terms), test)
 
     @cached_property
     def heads(self) -> list[CellForm]:
-        """The other terms that are tested with a flux."""
-        return [
-            self._form(term(self._uniform), self.spaces.fluxes) for term in (flow.head_gradient, flow.standing_water)
-        ]
+        return [self._form(term(self._uniform), self.spaces.fluxes) for term in self.head_terms]
 
     @cached_property
-    def balance(self) -> list[CellForm]:
-        """The built-in terms of the balance of water."""
-        return [self._form(term(self._uniform)) for term in (flow.continuity, flow.pumping, flow.injection)]
+    def wet(self) -> CellForm:
+        state = self._uniform
+        return self._form(storage.wet(state) / state.volume * state.test * state.dx)
 
     @cached_property
     def inflow(self) -> "Condition":

@@ -3,7 +3,6 @@
 import logging
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
 
@@ -14,7 +13,7 @@ from fe_swi.equations.fluid import IdealMixing, LinearDensity
 from fe_swi.equations.state import Term
 from fe_swi.errors import InputError
 from fe_swi.fem.operators import Array
-from fe_swi.fem.parallel import largest, total
+from fe_swi.fem.parallel import total
 from fe_swi.groundwater import steady, timeline
 from fe_swi.groundwater.aquifer import Aquifer, Field, cell_values
 from fe_swi.groundwater.boundaries import Boundary, Well
@@ -22,34 +21,17 @@ from fe_swi.groundwater.dispersion import Dispersion
 from fe_swi.groundwater.flow import Darcy
 from fe_swi.groundwater.forcing import Amounts, Controls, Drivers
 from fe_swi.groundwater.forms import Forms
+from fe_swi.groundwater.ledger import Ledger, State
 from fe_swi.groundwater.paper import Paper
 from fe_swi.groundwater.reaction import Reaction
 from fe_swi.groundwater.schemes import Conservative
 from fe_swi.groundwater.stepper import Interval, Stepper
+from fe_swi.groundwater.storing import StoringStepper
 from fe_swi.groundwater.whole_form import linear_problem
 from fe_swi.solvers.linear import Strategy
 from fe_swi.threads import one_thread
 
 log = logging.getLogger("fe_swi")
-
-
-@dataclass(frozen=True)
-class State:
-    """The aquifer at one time. Arrays hold the owned cells; numbers are the same on every rank."""
-
-    time: float
-    whole: bool  #: whether a step ends here, rather than one of its parts
-    salinity: Array  #: the mass fraction of sea water
-    concentration: Array  #: what is transported: see `fluid`
-    head: Array  #: the fresh-water head, m
-    flux: Array  #: each cell's mean Darcy flux (cells, dim), m/s
-    boundary_flow: dict[str, float]  #: net inflow by boundary name, m³/s
-    well_salinity: Array  #: of the water that each well's screen draws
-    #: So far in the run: the steps taken, the least and greatest salinity, and the change in stored salt less the net
-    #: inflow, over the larger of store and throughput.
-    steps: int
-    salinity_range: tuple[float, float]
-    salt_balance_error: float
 
 
 @one_thread
@@ -59,6 +41,8 @@ class Groundwater:
     Steps are subdivided where the coupling between flow and salt needs it, or else into `substeps` parts.
     `flow_terms` and `salt_terms` are functions from a `fe_swi.equations.state.State` to a UFL form. Each is added to
     the balance of water or of salt, and takes out where it is positive. Water that enters so is fresh.
+
+    An aquifer that stores water starts at rest at a `level`, or with a `head`, or else in the steady flow of time 0.
     """
 
     def __init__(
@@ -74,17 +58,26 @@ class Groundwater:
         solver: Strategy = "auto",
         flow_terms: Sequence[Term] = (),
         salt_terms: Sequence[Term] = (),
+        level: float | None = None,
+        head: Field | None = None,
     ) -> None:
         if transport not in ("conservative", "paper"):
             raise InputError(f'transport: expected "conservative" or "paper", but got {transport!r}')
         if duration is not None and not (step is not None and duration > 0 and step > 0):
             raise InputError(f"duration and step: both must be positive, but they are {duration} and {step}")
+        if aquifer.stores and transport == "paper":
+            raise InputError('transport: the scheme "paper" has no storage and no water table; use "conservative"')
+        if level is not None and head is not None:
+            raise InputError("level and head: give the first heads by one of them")
+        self._beginning = level if head is None else cell_values(aquifer.domain, aquifer.grid, head, "head")
+        if self._beginning is not None and total(aquifer.grid.comm, not np.isfinite(self._beginning).all()):
+            raise InputError("level or head: must be finite")
         self.aquifer, self.grid, self.steady = aquifer, aquifer.grid, duration is None
         self._paper, self._solver, self._step, self._substeps = transport == "paper", solver, step, substeps
         self._scheme_type = Paper if self._paper else Conservative
         self.law = (LinearDensity if self._paper else IdealMixing)(aquifer.contrast)
         self.drivers = Drivers(aquifer, self.law, boundaries, wells)
-        self.forms = Forms(aquifer.domain, self.law, flow_terms, salt_terms)
+        self.forms = Forms(aquifer, self.law, boundaries, flow_terms, salt_terms)
         self._darcy = Darcy(self.forms, aquifer, solver)
         self._reaction = Reaction(self.grid, self.forms.reaction) if self.forms.reaction else None
         #: For the steady state of a `Trajectory`: see `steady.settle`. Only difference quotients need one.
@@ -105,7 +98,7 @@ class Groundwater:
                 doubts.update(self.drivers.doubts(means))
         for doubt in sorted(doubts):
             log.warning(doubt)
-        self._told_of_crust = False
+        self._told: set[str] = set()
 
     @cached_property
     def _dispersion(self) -> Dispersion:
@@ -117,8 +110,10 @@ class Groundwater:
 
     def flow_problem(self, salinity: Field) -> tuple[Any, Any, list[fem.DirichletBC]]:
         """The flow at time 0 as (a, L, bcs) for DOLFINx's `LinearProblem`, on the mixed space of flux and head."""
-        flow = self.stepper({}).flow(self.concentration(salinity), self.interval(0))
-        return linear_problem(self.aquifer.domain, self.law, self._darcy, flow)
+        stepper, amounts = self.stepper({}), self.drivers.means(*self.interval(0))
+        return linear_problem(
+            self.aquifer.domain, self.law, self._darcy, stepper.first_flow(self.concentration(salinity), amounts)
+        )
 
     def interval(self, k: int) -> Interval:
         """The step that ends at `times[k]`, whose forcing that state is reported under; for k = 0, the first."""
@@ -133,11 +128,12 @@ class Groundwater:
         """What takes the steps in an aquifer with the controls' factors."""
         controls = self.drivers.checked(controls)
         aquifer = self.aquifer.scaled(controls)
-        if aquifer is self.aquifer:
-            return Stepper(aquifer, self._scheme, self.drivers, self._darcy, self._reaction, controls)
-        darcy = Darcy(self.forms, aquifer, self._solver)
-        scheme = self._scheme_type(aquifer, self._dispersion.on(aquifer), self._solver)
-        return Stepper(aquifer, scheme, self.drivers, darcy, self._reaction, controls)
+        darcy, scheme = self._darcy, self._scheme
+        if aquifer is not self.aquifer:
+            darcy = Darcy(self.forms, aquifer, self._solver)
+            scheme = self._scheme_type(aquifer, self._dispersion.on(aquifer), self._solver)
+        parts = aquifer, scheme, self.drivers, darcy, self._reaction, controls
+        return StoringStepper(*parts, self._beginning) if aquifer.stores else Stepper(*parts)
 
     def concentration(self, salinity: Field) -> Array:
         values = cell_values(self.aquifer.domain, self.grid, salinity, "salinity")
@@ -175,81 +171,21 @@ class Groundwater:
 
     def states(self, stepper: Stepper, concentration: Array) -> Iterator[State]:
         """`run`, for a caller that has other uses for the stepper."""
-        ledger = _Ledger(self, stepper, concentration)
-        yield ledger.state(0.0, 0, self.interval(0))
+        means = self.drivers.means
+        ledger = Ledger(stepper, self.law, stepper.start(concentration, means(*self.interval(0))))
+        yield ledger.state(0.0, 0, means(*self.interval(0)))
         if self.steady:
             interval = (0.0, self.steady_step)
-            concentration, count = steady.settle(stepper, concentration, interval[1], steady.TOLERANCE)
-            ledger.restart(concentration)  # the accelerated path is not a history, so the last step is balanced alone
-            ledger.advance(interval)
-            yield ledger.state((count + 1) * interval[1], count + 1, interval)
+            settled, count = steady.settle(stepper, ledger.carried, interval[1], steady.TOLERANCE)
+            ledger.restart(settled)  # the accelerated path is not a history, so the last step is balanced alone
+            ledger.add(stepper.step(settled, interval), 0.0)
+            yield ledger.state((count + 1) * interval[1], count + 1, means(*interval))
         for k in range(1, len(self.times)):
-            ledger.advance(self.interval(k))
-            count = int(np.searchsorted(self.reported, k))
-            yield ledger.state(float(self.times[k]), count, self.interval(k), self.reported[count] == k)
-        if (crust := total(self.grid.comm, ledger.crust)) and not self._told_of_crust:
-            self._told_of_crust = True
-            log.warning(
-                "evaporation would make water saltier than the sea, which the model cannot hold: the salinity is kept "
-                f"at 1 there, and the salt of {crust:.3g} m³ of sea water{' in each step' if self.steady else ''} "
-                "counts as having left the aquifer"
-            )
-        low, high = ledger.salinity_range()
-        if low < -1e-6 or high > 1 + 1e-6:
-            log.warning(f"salinity left [0, 1]: it ranged from {low:.3g} to {high:.3g}, as the paper's scheme allows")
-
-
-class _Ledger:
-    """Takes a run's steps, and keeps its accounts."""
-
-    def __init__(self, model: Groundwater, stepper: Stepper, concentration: Array) -> None:
-        self._model, self._stepper, self._extremes = model, stepper, np.full(2, -np.inf)
-        self._shares = model.drivers.shares(stepper.controls)
-        self.restart(concentration)
-
-    def restart(self, concentration: Array) -> None:
-        self._stored, self._exchange = self._stepper.aquifer.pore_volumes @ concentration, np.zeros(2)
-        self.crust = 0.0
-        self._take(concentration)
-
-    def _take(self, concentration: Array) -> None:
-        self._concentration = concentration
-        extremes = -concentration.min(initial=np.inf), concentration.max(initial=-np.inf)
-        self._extremes = np.maximum(self._extremes, extremes)
-
-    def advance(self, interval: Interval) -> None:
-        step = self._stepper.step(self._concentration, interval)
-        self._exchange += step.exchange
-        self.crust += step.crust
-        self._take(step.concentration)
-
-    def salinity_range(self) -> tuple[float, float]:
-        below, high = (largest(self._model.grid.comm, extreme) for extreme in self._extremes)
-        low, high = self._model.law.salinity(np.array([0.0 - below, high])).tolist()
-        return low, high
-
-    def state(self, time: float, steps: int, interval: Interval, whole: bool = True) -> State:
-        model, concentration = self._model, self._concentration
-        comm, owner = model.grid.comm, self._stepper.forcing(interval).owner
-        flow = self._stepper.flow(concentration, interval)
-        open_facets = np.flatnonzero(owner >= 0)
-        inflows = total(comm, np.bincount(owner[open_facets], -flow.flux[open_facets], len(model.drivers.boundaries)))
-        by_name: dict[str, float] = {}
-        for boundary, inflow in zip(model.drivers.boundaries, inflows, strict=True):
-            name = boundary.name or boundary.side
-            by_name[name] = by_name.get(name, 0.0) + float(inflow)
-        accounts = np.array([self._stored, self._stepper.aquifer.pore_volumes @ concentration, *self._exchange])
-        first, now, gained, lost = accounts = total(comm, accounts)
-        return State(
-            time=time,
-            whole=bool(whole),
-            salinity=model.law.salinity(concentration),
-            concentration=concentration,
-            head=flow.head,
-            flux=model.grid.mean_flux(flow.flux),
-            boundary_flow=by_name,
-            well_salinity=model.law.salinity(total(comm, self._shares @ concentration)),
-            steps=steps,
-            salinity_range=self.salinity_range(),
-            salt_balance_error=float((now - first - gained + lost) / max(accounts.max(), 1e-300)),
-        )
+            time, count = float(self.times[k]), int(np.searchsorted(self.reported, k))
+            ledger.add(stepper.step(ledger.carried, self.interval(k)), time)
+            yield ledger.state(time, count, means(*self.interval(k)), self.reported[count] == k)
+        # An inversion makes many runs, and each kind of warning is given for the first that earns it.
+        for warning in ledger.warnings(self.steady):
+            if (kind := warning.partition("dry")[0][:120]) not in self._told:
+                self._told.add(kind)
+                log.warning(warning)

@@ -11,7 +11,7 @@ from fe_swi.fem.grid import Grid
 from fe_swi.fem.operators import Array
 from fe_swi.fem.parallel import largest
 from fe_swi.fem.rowwise import dot
-from fe_swi.fem.variation import Variation
+from fe_swi.fem.variation import FIXED, Variation
 from fe_swi.groundwater.flow import Flow, FlowChange
 
 log = logging.getLogger("fe_swi")
@@ -22,10 +22,10 @@ class Reaction:
         self._comm, self._form, self._warned = grid.comm, form, False
 
     def react(
-        self, before: Array, flow: Flow, step: float
-    ) -> tuple[Array, Callable[[Variation, FlowChange], Variation]]:
+        self, before: Array, flow: Flow, step: float, wet: Array | float = 1.0
+    ) -> tuple[Array, Callable[..., Variation]]:
         """The concentration after the step, and its linearisation."""
-        form, values = self._form, {**flow.values, "previous": before, "step": step}
+        form, values = self._form, {**flow.values, "previous": before, "step": step, "wet": wet}
         after = values["concentration"] = before
         for _ in range(100):
             change = -form(values)[:, 0] / form.slopes("concentration", values)[:, 0, 0]
@@ -40,9 +40,9 @@ class Reaction:
             self._warned = True
             log.warning("salt_terms would take the salinity below 0 or above 1: it is kept at that bound there")
 
-        def linearise(d_before: Variation, d_flow: FlowChange) -> Variation:
+        def linearise(d_before: Variation, d_flow: FlowChange, d_wet: Variation = FIXED) -> Variation:
             changes = {name: x for name, x in d_flow.values.items() if name != "concentration"}
-            d_rows = form.linearise(values, changes | {"previous": d_before}, d_flow.factors)
+            d_rows = form.linearise(values, changes | {"previous": d_before, "wet": d_wet}, d_flow.factors)
             return dot(-1.0 * inside[:, None] / form.slopes("concentration", values)[:, 0])(d_rows)  # type: ignore[no-any-return]
 
         return bounded, linearise

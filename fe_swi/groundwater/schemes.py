@@ -1,49 +1,79 @@
 """One time step: flow, then advection, then dispersion."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from fe_swi.fem.operators import Array
-from fe_swi.fem.variation import FIXED, Variation
-from fe_swi.groundwater.advection.step import Advection, Transported
+from fe_swi.fem.variation import Variation
+from fe_swi.groundwater.advection.step import Advection
 from fe_swi.groundwater.aquifer import Aquifer
 from fe_swi.groundwater.change import Change
 from fe_swi.groundwater.dispersion import Dispersion
-from fe_swi.groundwater.flow import Darcy, Flow
-from fe_swi.groundwater.forcing import Forcing
+from fe_swi.groundwater.flow import Darcy, FlowChange, Solved
 from fe_swi.solvers.linear import Strategy
+
+
+class Passage(NamedTuple):
+    """What crossed the aquifer's bounds in a step, for its budget. Salt is in m³ of sea water."""
+
+    flow: Solved
+    length: float
+    #: The concentration of the water that left each cell.
+    leaving: Array
+    #: The salt that dispersed out through each facet.
+    dispersed: Array | float
+    #: The salt on this rank that evaporation would have raised above that of sea water.
+    crust: float = 0.0
+    #: The salt on this rank that the user's terms took out.
+    reacted: float = 0.0
+    #: The m³ by which each cell's moving water grew.
+    grown: Array | float = 0.0
 
 
 @dataclass(frozen=True)
 class Step:
-    concentration: Array
-    #: The salt that entered and that left this rank's part of the aquifer.
-    exchange: Array
+    #: The concentration, and after it whatever else the stepper carries.
+    state: Array
+    #: One for each part into which the step had to be cut.
+    passages: Sequence[Passage]
+    #: (δ state before, δ controls) → δ state
     linearise: Callable[[Variation, Change], Variation]
-    #: See `Transported`.
-    crust: float = 0.0
+
+
+@dataclass(frozen=True)
+class Carried:
+    """The salt after a step in a given flow."""
+
+    concentration: Array
+    passage: Passage
+    #: (δ concentration before, δ flow, δ controls, δ wet share before and after) → δ concentration
+    linearise: Callable[[Variation, FlowChange, Change, Sequence[Variation]], Variation]
 
 
 class Conservative:
     """Bounded and conservative. The flow is that of the salinity at the step's start."""
 
     def __init__(self, aquifer: Aquifer, dispersion: Dispersion, strategy: Strategy) -> None:
-        self._advection, self._dispersion = Advection(aquifer, strategy), dispersion
+        self._advection, self._dispersion, self._pores = Advection(aquifer, strategy), dispersion, aquifer.pore_volumes
 
     def derived(self, d: Change) -> dict[str, Variation]:
         return self._advection.derived(d)
 
-    def step(self, darcy: Darcy, flow: Flow, concentration: Array, forcing: Forcing, length: float) -> Step:
-        """`flow` is that of `concentration` under this `forcing`."""
-        advected = self._advection.advect(concentration, flow.flux, flow.forcing, length)
-        dispersed: Transported = self._dispersion.disperse(advected.concentration, flow.flux, forcing, length)
+    def carry(
+        self, darcy: Darcy, flow: Solved, concentration: Array, length: float, wet: Sequence[Array] = ()
+    ) -> Carried:
+        """`flow` is that of `concentration`. `wet` is each cell's wet share before and after, if that can change."""
+        advected = self._advection.advect(concentration, flow.flux, flow.forcing, length, flow.sources, wet)
+        dispersed = self._dispersion.disperse(advected.concentration, flow.flux, flow.forcing, length, *wet[1:])
 
-        def linearise(d_concentration: Variation, d: Change) -> Variation:
-            d_flow = flow.linearise(FIXED if d.frozen else d_concentration, d, FIXED)
-            return dispersed.linearise(advected.linearise(d_concentration, d_flow.flux, d_flow.rest), d_flow.flux, d)
+        def linearise(d_c: Variation, d_flow: FlowChange, d: Change, d_wet: Sequence[Variation]) -> Variation:
+            d_advected = advected.linearise(d_c, d_flow.flux, d, d_flow.sources, d_wet)
+            return dispersed.linearise(d_advected, d_flow.flux, d, *d_wet[1:])
 
+        grown = self._pores * (wet[1] - wet[0]) if wet else 0.0
+        passage = Passage(flow, length, advected.leaving, dispersed.outward, advected.crust, grown=grown)
         # Only rounding errors lie outside [0, 1]; the salt balance would show anything more.
-        result = np.clip(dispersed.concentration, 0, 1)
-        return Step(result, advected.exchange + dispersed.exchange, linearise, advected.crust)
+        return Carried(np.clip(dispersed.concentration, 0, 1), passage, linearise)

@@ -32,15 +32,13 @@ class Snapshots:
         field = self._snapshots[i][0]
         return Heads() if isinstance(field, str) else field
 
-    def mix(
-        self, k: int, salinity: Array, concentration: Array, partial: dict[int, Array]
-    ) -> Iterator[tuple[int, Array]]:
-        """Yields each snapshot that state k completes, with its salinity or, for heads, its concentration.
+    def mix(self, k: int, salinity: Array, state: Array, partial: dict[int, Array]) -> Iterator[tuple[int, Array]]:
+        """Yields each snapshot that state k completes, with its salinity or, for the flow, the whole state.
 
         `partial` keeps the others until the next state.
         """
         for i, weight in self.uses.get(k, []):
-            field = concentration if self.of_flow(i) else salinity
+            field = state if self.of_flow(i) else salinity
             mixed = field if weight == 1 else weight * field + partial.pop(i, 0.0)
             if k == self.last[i]:
                 yield i, mixed

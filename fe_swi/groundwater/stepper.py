@@ -1,8 +1,7 @@
-"""A model under one set of controls: its steps, its heads, and their linearisations."""
+"""A model under one set of controls: its steps, what is read from its states, and their linearisations."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,23 +11,25 @@ from fe_swi.fem.parallel import total
 from fe_swi.fem.variation import FIXED, Linearisation, Variation
 from fe_swi.groundwater.aquifer import Aquifer
 from fe_swi.groundwater.change import Change
-from fe_swi.groundwater.flow import Darcy, Flow, FlowChange
+from fe_swi.groundwater.flow import Darcy, Flow, FlowChange, Solved, Unsettled
 from fe_swi.groundwater.forcing import Amounts, Controls, Drivers, Forcing
 from fe_swi.groundwater.paper import Paper
 from fe_swi.groundwater.reaction import Reaction
 from fe_swi.groundwater.readers import Reader
-from fe_swi.groundwater.schemes import Conservative, Step
+from fe_swi.groundwater.schemes import Carried, Conservative, Step
 
 type Interval = tuple[float, float]
+#: (δ state, δ controls) → the variation of the state's flow
+type FlowTangent = Callable[[Variation, Change], FlowChange]
 
-
-def _change(changes: Mapping[str, Variation]) -> Change:
-    known: dict[str, Any] = {each.name: changes[each.name] for each in fields(Change) if each.name in changes}
-    return Change(**known)
+#: How often a step whose flow does not converge may be halved.
+_HALVINGS = 5
 
 
 @dataclass
 class Stepper:
+    """For an aquifer that stores no water. Its state is the concentration, and the flow follows from that at once."""
+
     #: With the controls' factors.
     aquifer: Aquifer
     scheme: Conservative | Paper
@@ -39,72 +40,121 @@ class Stepper:
 
     def __post_init__(self) -> None:
         self._forcing: tuple[object, Forcing] | None = None
-        self._flow: tuple[Array, Forcing, Flow] | None = None
+        self._flow: tuple[Array, Forcing, Solved] | None = None
 
-    def forcing(self, interval: Interval) -> Forcing:
-        return self._forcing_of(self.drivers.means(*interval))
+    def start(self, concentration: Array, amounts: Amounts) -> Step:
+        """The first state, under this forcing."""
+        return Step(concentration, (), lambda d_concentration, d: d_concentration)
 
-    def _forcing_of(self, amounts: Amounts) -> Forcing:
+    def first_flow(self, concentration: Array, amounts: Amounts) -> Solved:
+        start = self.start(concentration, amounts)
+        return self.reported(start.state, amounts, start.passages[-1].flow if start.passages else None)
+
+    def reported(self, state: Array, amounts: Amounts, last: Solved | None) -> Solved:
+        """The flow whose rates a state is reported with. `last` is the one that led to it."""
+        return self._solved(state, amounts)[0]
+
+    def concentration(self, state: Array) -> Array:
+        return state
+
+    def wet(self, state: Array) -> Array | float:
+        """The share of each cell that lies under the water table."""
+        return 1.0
+
+    def scales(self) -> Array:
+        """By what each number of a state counts, when a steady state is sought."""
+        volumes = self.aquifer.pore_volumes
+        return np.sqrt(volumes / total(self.darcy.grid.comm, volumes.sum()))
+
+    def bounded(self, state: Array, like: Array) -> Array:
+        """A guess at a state, within the bounds that a true state, `like`, keeps."""
+        return np.clip(state, 0, max(1.0, like.max(initial=0)))
+
+    def forcing(self, amounts: Amounts) -> Forcing:
         if self._forcing is None or self._forcing[0] != amounts:
             self._forcing = amounts, self.drivers.forcing(amounts, self.controls)
         return self._forcing[1]
 
-    def flow(self, concentration: Array, interval: Interval) -> Flow:
-        """The flow of this state under the interval's forcing. A state's report and its next step share it."""
-        return self._flow_under(concentration, self.forcing(interval))
+    def flow(self, state: Array, amounts: Amounts) -> tuple[Flow, FlowTangent]:
+        """The flow of this state under this forcing."""
+        return self._solved(state, amounts)
 
-    def _flow_under(self, concentration: Array, forcing: Forcing) -> Flow:
-        if self._flow is None or self._flow[0] is not concentration or self._flow[1] is not forcing:
-            self._flow = concentration, forcing, self.darcy.solve(concentration, forcing)
-        return self._flow[2]
+    def _solved(self, state: Array, amounts: Amounts) -> tuple[Solved, FlowTangent]:
+        """A state's report and its next step share it."""
+        forcing = self.forcing(amounts)
+        if self._flow is None or self._flow[0] is not state or self._flow[1] is not forcing:
+            self._flow = state, forcing, self.darcy.solve(state, forcing)
+        flow = self._flow[2]
+        return flow, lambda d_state, d: flow.linearise(FIXED if d.frozen else d_state, self._forced(forcing, d), FIXED)
 
-    def step(self, concentration: Array, interval: Interval) -> Step:
-        flow, (start, end) = self.flow(concentration, interval), interval
-        length = float(f"{end - start:.12g}")  # equal steps must compare equal, to share their factorisations
-        step = self.scheme.step(self.darcy, flow, concentration, self.forcing(interval), length)
-        if total(self.darcy.grid.comm, not np.isfinite(step.concentration).all()):
-            raise SolverError(f"the transport step from {start:g} s to {end:g} s gave a salinity that is not finite")
+    def _forced(self, forcing: Forcing, d: Change) -> Change:
+        return replace(d, forcing=self.drivers.linearise(forcing, self.controls, d.controls))
+
+    def _step(self, state: Array, amounts: Amounts, length: float) -> Step:
+        flow = self._solved(state, amounts)[0]
+        carried = self._carry(flow, state, length)
+
+        def linearise(d_state: Variation, d: Change) -> Variation:
+            d = self._forced(flow.forcing, d)
+            return carried.linearise(d_state, flow.linearise(FIXED if d.frozen else d_state, d, FIXED), d, ())
+
+        return Step(carried.concentration, [carried.passage], linearise)
+
+    def _carry(self, flow: Solved, concentration: Array, length: float, wet: Sequence[Array] = ()) -> Carried:
+        """Advection, dispersion and the user's terms."""
+        carried = self.scheme.carry(self.darcy, flow, concentration, length, wet)
         if self.reaction is None:
-            return step
-        after, linearise_reaction = self.reaction.react(step.concentration, flow, length)
+            return carried
+        after, react = self.reaction.react(carried.concentration, flow, length, *wet[1:])
 
-        def linearise(d_concentration: Variation, d: Change) -> Variation:
-            d_flow = flow.linearise(FIXED if d.frozen else d_concentration, d, FIXED)
-            return linearise_reaction(step.linearise(d_concentration, d), d_flow)
+        def linearise(d_c: Variation, d_flow: FlowChange, d: Change, d_wet: Sequence[Variation]) -> Variation:
+            return react(carried.linearise(d_c, d_flow, d, d_wet), d_flow, *d_wet[1:])
 
-        made = self.aquifer.pore_volumes * (after - step.concentration)
-        exchange = step.exchange + [np.maximum(made, 0).sum(), np.maximum(-made, 0).sum()]
-        return Step(after, exchange, linearise, step.crust)
+        reacted = self.aquifer.pore_volumes * (wet[1] if wet else 1) @ (carried.concentration - after)
+        return Carried(after, carried.passage._replace(reacted=reacted), linearise)
+
+    def step(self, state: Array, interval: Interval, halvings: int = _HALVINGS) -> Step:
+        start, end = interval
+        length = float(f"{end - start:.12g}")  # equal steps must compare equal, to share their factorisations
+        try:
+            step = self._step(state, self.drivers.means(start, end), length)
+        except Unsettled as error:
+            if not (halvings and self.aquifer.stores):
+                raise SolverError(self._failure(f"from {start:g} s to {end:g} s", error)) from None
+            first = self.step(state, (start, start + length / 2), halvings - 1)
+            last = self.step(first.state, (start + length / 2, end), halvings - 1)
+            passages = [*first.passages, *last.passages]
+            return Step(last.state, passages, lambda d_state, d: last.linearise(first.linearise(d_state, d), d))
+        if total(self.darcy.grid.comm, not np.isfinite(step.state).all()):
+            raise SolverError(f"the transport step from {start:g} s to {end:g} s gave a salinity that is not finite")
+        return step
+
+    def _failure(self, when: str, error: Unsettled) -> str:
+        if self.darcy.forms.terms:
+            cause = "one of the flow_terms is not smooth there, or has no solution"
+        else:
+            cause = "more water is taken there than can reach it, or is given than can leave: check rates and outlets"
+        return f"the flow {when} does not converge: {error}. Most likely {cause}"
 
     def linearise_controls(self, names: Collection[str]) -> tuple[list[str], Linearisation]:
         """The names of the inputs that steps and heads are varied by, and the map to them from these controls."""
         changes = {name: Variation() for name in names}
-        derived = self.scheme.derived(_change(changes))
+        derived = self.scheme.derived(Change.of(changes))
         inputs = changes | {name: change for name, change in derived.items() if change is not FIXED}
         return list(inputs), Linearisation([*changes.values()], [*inputs.values()])
 
-    def _change(self, forcing: Forcing, varied: Collection[str], frozen: bool) -> tuple[list[Variation], Change]:
-        changes = {name: Variation() for name in varied}
-        d_forcing = self.drivers.linearise(forcing, self.controls, changes)
-        return [*changes.values()], replace(_change(changes), forcing=d_forcing, frozen=frozen)
-
-    def linearise_step(
-        self, concentration: Array, interval: Interval, varied: Collection[str], frozen: bool
-    ) -> tuple[Array, Linearisation]:
-        """The next concentration, and the map to its change from those of this one and of the `varied` inputs."""
-        step, d_concentration = self.step(concentration, interval), Variation()
-        inputs, change = self._change(self.forcing(interval), varied, frozen)
-        return step.concentration, Linearisation([d_concentration, *inputs], [step.linearise(d_concentration, change)])
-
-    def read(self, reader: Reader, concentration: Array, amounts: Amounts) -> Array:
+    def read(self, reader: Reader, state: Array, amounts: Amounts) -> Array:
         """What is read from this state under the forcing of one moment."""
-        flow = self._flow_under(concentration, self._forcing_of(amounts))
-        return reader.read(self.darcy, flow, FlowChange(FIXED, FIXED, {}, (), Change())).value
+        return reader.read(self.darcy, self.flow(state, amounts)[0], FlowChange()).value
 
-    def linearise_read(
-        self, reader: Reader, concentration: Array, amounts: Amounts, varied: Collection[str]
-    ) -> Linearisation:
-        forcing, d_concentration = self._forcing_of(amounts), Variation()
-        flow, (inputs, change) = self._flow_under(concentration, forcing), self._change(forcing, varied, frozen=False)
-        found = reader.read(self.darcy, flow, flow.linearise(d_concentration, change, FIXED))
-        return Linearisation([d_concentration, *inputs], [found.change])
+    def linearise_read(self, reader: Reader, state: Array, amounts: Amounts, varied: Collection[str]) -> Linearisation:
+        flow, tangent = self.flow(state, amounts)
+        return linearised(lambda d_state, d: reader.read(self.darcy, flow, tangent(d_state, d)).change, varied)
+
+
+def linearised(
+    tangent: Callable[[Variation, Change], Variation], varied: Collection[str], frozen: bool = False
+) -> Linearisation:
+    """The map to its result from the change in a state, and from those in the `varied` inputs."""
+    d_state, changes = Variation(), {name: Variation() for name in varied}
+    return Linearisation([d_state, *changes.values()], [tangent(d_state, Change.of(changes, frozen))])

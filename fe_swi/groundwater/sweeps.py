@@ -5,6 +5,7 @@ Past that budget, steps are linearised again in every sweep, and states are reco
 """
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import cache
 from itertools import chain
 
 import numpy as np
@@ -17,15 +18,16 @@ from fe_swi.groundwater import steady
 from fe_swi.groundwater.forcing import Controls
 from fe_swi.groundwater.model import Groundwater
 from fe_swi.groundwater.snapshots import Snapshot, Snapshots
+from fe_swi.groundwater.stepper import linearised
 from fe_swi.solvers.krylov import solve_operator
 
 #: Bytes on all ranks together for the states and linearisations of one run, unless the caller says otherwise.
 MEMORY = 6e9
 
 
-def bytes_per_step(cells: float, facets_per_cell: int, dispersive: bool) -> float:
-    """About what one linearised step holds, as measured."""
-    return cells * facets_per_cell * (320 if dispersive else 170)
+def bytes_per_step(cells: float, facets_per_cell: int, dispersive: bool, unconfined: bool = False) -> float:
+    """About what one linearised step holds, as measured. With a water table, that includes a factorisation."""
+    return cells * facets_per_cell * ((320 if dispersive else 170) + unconfined * (150 + 6 * cells ** (1 / 3)))
 
 
 class Trajectory:
@@ -54,39 +56,41 @@ class Trajectory:
 
         grid = model.grid
         cells, dispersive = grid.index_map.size_global, largest(grid.comm, model.aquifer.longitudinal) > 0
-        self._state_room = max(int(0.1 * memory / (8 * cells)), 2)
-        self._step_room = int(0.9 * memory / bytes_per_step(cells, grid.width, dispersive))
+        self._state_room = max(int(0.1 * memory / (8 * cells * (4 + grid.width / 2 if model.aquifer.stores else 1))), 2)
+        self._step_room = int(0.9 * memory / bytes_per_step(cells, grid.width, dispersive, model.aquifer.unconfined))
         self._head_room = len(model.times) + self._state_room // (8 * grid.width)
         self._steps: dict[int, Linearisation] = {}
         self._heads: dict[int, Linearisation] = {}
 
         concentration = model.concentration(salinity)
         self._by_initial = 1 / model.law.salinity_slope(concentration)
+        varied_inputs, start = self._varied, self._stepper.start(concentration, model.drivers.means(*model.interval(0)))
+        self._start, state = cache(lambda: linearised(start.linearise, varied_inputs, frozen)), start.state
         if model.steady:
-            settled = steady.settle(self._stepper, concentration, model.steady_step, 1e-6, model.steady_aim)
-            concentration = settled[0]
-        self._states = {0: concentration}
+            state = steady.settle(self._stepper, state, model.steady_step, 1e-6, model.steady_aim)[0]
+        self._states = {0: state}
         found: dict[int, Array] = {}
         partial: dict[int, Array] = {}
         for k in range(self._last + 1):
-            concentration = self._advance(concentration, k - 1, k) if k else concentration
+            state = self._advance(state, k - 1, k) if k else state
             if k in self._uses or self._last < self._state_room:
-                self._states[k] = concentration
+                self._states[k] = state
             if k in self._uses:
-                for i, mixed in self._snapshots.mix(k, model.law.salinity(concentration), concentration, partial):
+                for i, mixed in self._snapshots.mix(k, model.law.salinity(state[: grid.cells]), state, partial):
                     found[i] = self._snapshots.value(i, mixed, self._stepper)
         #: Of each snapshot, over the owned cells or this rank's piezometers.
         self.values = [found[i] for i in range(len(snapshots))]
 
-    def _advance(self, concentration: Array, start: int, end: int) -> Array:
+    def _advance(self, state: Array, start: int, end: int) -> Array:
         for k in range(start + 1, end + 1):
-            concentration = self._stepper.step(concentration, self._model.interval(k)).concentration
-        return concentration
+            state = self._stepper.step(state, self._model.interval(k)).state
+        return state
 
-    def _linearise(self, k: int, concentration: Array) -> tuple[Array, Linearisation]:
+    def _linearise(self, k: int, state: Array) -> tuple[Array, Linearisation]:
         """Step k, from the state before it. The first steps are the ones kept."""
         interval = (0.0, self._model.steady_step) if self._model.steady else self._model.interval(k)
-        after, linear = self._stepper.linearise_step(concentration, interval, self._varied, self._frozen)
+        step = self._stepper.step(state, interval)
+        after, linear = step.state, linearised(step.linearise, self._varied, self._frozen)
         if k <= self._step_room:
             self._steps[k] = linear
         if k == self._step_room:
@@ -108,19 +112,19 @@ class Trajectory:
             for _ in self._forward(kept):
                 pass
         if end > kept:
-            for k, concentration in self._states_backward(self._states[kept], kept, end):
-                yield k + 1, self._linearise(k + 1, concentration)[1]
+            for k, state in self._states_backward(self._states[kept], kept, end):
+                yield k + 1, self._linearise(k + 1, state)[1]
         for k in range(min(kept, end), 0, -1):
             yield k, self._steps[k]
 
-    def _states_backward(self, concentration: Array, start: int, end: int) -> Iterator[tuple[int, Array]]:
+    def _states_backward(self, state: Array, start: int, end: int) -> Iterator[tuple[int, Array]]:
         """The states from `end` − 1 down to `start`, by bisection where they do not all fit."""
         if end - start > self._state_room:
             middle = (start + end) // 2
-            yield from self._states_backward(self._advance(concentration, start, middle), middle, end)
-            yield from self._states_backward(concentration, start, middle)
+            yield from self._states_backward(self._advance(state, start, middle), middle, end)
+            yield from self._states_backward(state, start, middle)
             return
-        states = [concentration]
+        states = [state]
         for k in range(start + 1, end):
             states.append(self._states[k] if k in self._states else self._advance(states[-1], k - 1, k))
         yield from reversed(list(enumerate(states, start)))
@@ -136,6 +140,10 @@ class Trajectory:
             self._heads[i] = linear
         return linear
 
+    def _slope(self, k: int) -> Array:
+        """Of the salinity by the concentration, in state k."""
+        return self._model.law.salinity_slope(self._stepper.concentration(self._states[k]))
+
     def _settling(self) -> tuple[Linearisation, Operator]:
         """At steady state δc = A δc + B δcontrols. Returns that step, and I − A."""
         linear = self._steps[0] if 0 in self._steps else self._linearise(0, self._states[0])[1]
@@ -150,14 +158,18 @@ class Trajectory:
         d_state = self._by_initial * changes.get("initial", 0.0)
         if self._model.steady:
             linear, settling = self._settling()
-            d_state = solve_operator(settling, linear.tangent(0 * d_state, *d_controls)[0], grid.comm, "steady flow")
+            d_state = solve_operator(
+                settling, linear.tangent(0 * self._states[0], *d_controls)[0], grid.comm, "steady flow"
+            )
+        else:
+            (d_state,) = self._start().tangent(d_state, *d_controls)
         found: dict[int, Array] = {}
         partial: dict[int, Array] = {}
         for k, step in chain([(0, None)], self._forward(self._last)):
             if step is not None:
                 (d_state,) = step.tangent(d_state, *d_controls)
             if k in self._uses:
-                d_salinity = self._model.law.salinity_slope(self._states[k]) * d_state
+                d_salinity = self._slope(k) * d_state[: grid.cells]
                 for i, mixed in self._snapshots.mix(k, d_salinity, d_state, partial):
                     found[i] = self._head(i).tangent(mixed, *d_controls)[0] if self._snapshots.of_flow(i) else mixed
         return [found[i] for i in range(len(self.values))]
@@ -182,7 +194,7 @@ class Trajectory:
                 if (weight := weights[i]) is None:
                     continue
                 if not self._snapshots.of_flow(i):
-                    by_state = self._model.law.salinity_slope(self._states[k]) * weight
+                    by_state = np.pad(self._slope(k) * weight, (0, len(state) - grid.cells))
                 elif k == self._snapshots.last[i]:
                     by_state = back(self._head(i), weight)
                     if share < 1:
@@ -192,14 +204,16 @@ class Trajectory:
                 state = state + share * by_state
             return state
 
-        state = np.zeros(grid.cells)
+        state = np.zeros(len(self._states[0]))
         for k, step in self._backward(self._last):
             state = back(step, observe(k, state))
         state = observe(0, state)
         if self._model.steady:
             linear, settling = self._settling()
             back(linear, solve_operator(settling.T, state, grid.comm, "steady flow"))
-            state = 0 * state
+            state = np.zeros(grid.cells)
+        else:
+            state = back(self._start(), state)
         found = zip(self._controls, self._to_inputs.adjoint(*(sums.get(name) for name in self._varied)), strict=True)
         gradient = {name: np.zeros_like(controls[name]) if x is None else x for name, x in found}
         return {"initial": self._by_initial * state, **gradient}

@@ -6,7 +6,6 @@ import basix.ufl
 import ufl
 from dolfinx import fem
 
-from fe_swi.equations import flow
 from fe_swi.equations.fluid import IdealMixing
 from fe_swi.equations.state import State
 from fe_swi.fem.spaces import Spaces
@@ -19,7 +18,7 @@ def linear_problem(
 ) -> tuple[ufl.Form, ufl.Form, list[fem.DirichletBC]]:
     """(a, L, bcs) on RT × DG0, with the inputs of `solved`. Terms that are not linear are linearised about it."""
     grid, mesh, spaces = domain.grid, domain.mesh, Spaces(domain.grid)
-    state = State.on(domain, spaces, fluid)
+    state = darcy.forms.fit(State.on(domain, spaces, fluid), darcy.aquifer.unconfined)
     for each in filter(None, spaces.inputs.values()):
         each.set(solved.values.get(each.name, 0.0))
         each.function.x.scatter_forward()
@@ -33,12 +32,13 @@ def linear_problem(
 
     (q, h), (v, w) = ufl.split(about), ufl.TestFunctions(space)
     state = replace(state, flux=q, head=h, test_flux=v, test=w)
-    law = flow.darcy, flow.buoyancy, flow.head_gradient, flow.standing_water
-    balance = flow.continuity, flow.pumping, flow.injection, *darcy.forms.terms
-    residual = sum(term(state) for term in (*law, *balance))
+    forms = darcy.forms
+    residual = sum(
+        term(state) for term in (*forms.law_terms, *forms.head_terms, *forms.balance_terms.values(), *forms.terms)
+    )
     a = ufl.derivative(residual, about)
 
-    closed = grid.mesh_facets[grid.exterior & ~solved.forcing.wet]
+    closed = grid.mesh_facets[grid.exterior & ~solved.forcing.submerged]
     mesh.topology.create_connectivity(grid.dim - 1, grid.dim)
     dofs = fem.locate_dofs_topological((space.sub(0), given.function_space), grid.dim - 1, closed)
     return a, ufl.action(a, about) - residual, [fem.dirichletbc(given, dofs, space.sub(0))]

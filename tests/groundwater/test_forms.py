@@ -170,7 +170,12 @@ def test_a_full_tensor_drives_the_exact_uniform_flow(kind, dim):
     model = Groundwater(aquifer, [Water("west", 0.0, salinity=1.0)], duration=DAY, step=DAY)
     assert most(grid, next(model.run(1.0)).flux) < 1e-15
     stepper = model.stepper({})
-    forcing = replace(stepper.forcing((0, DAY)), wet=grid.exterior, level=grid.facet_centres @ slope, depth=0.0)
+    forcing = replace(
+        stepper.forcing(model.drivers.means(0, DAY)),
+        submerged=grid.exterior,
+        level=grid.facet_centres @ slope,
+        depth=0.0,
+    )
     found = stepper.darcy.solve(np.zeros(grid.cells), forcing)
     tolerance = 1e-2 if dim == 3 else 1e-9  # warped facets
     assert most(grid, grid.mean_flux(found.flux) + tensor @ slope) < tolerance * np.abs(tensor @ slope).max()

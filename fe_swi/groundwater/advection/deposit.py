@@ -25,7 +25,6 @@ from fe_swi.groundwater.advection.loads import linearised_loads, loads
 from fe_swi.groundwater.advection.nodes import Nodes
 from fe_swi.groundwater.advection.tracking import Paths
 from fe_swi.groundwater.advection.weights import Weights
-from fe_swi.groundwater.aquifer import Aquifer
 from fe_swi.groundwater.change import Change
 
 
@@ -33,8 +32,8 @@ from fe_swi.groundwater.change import Change
 class Deposit:
     volume: Array
     salt: Array
-    #: (δ cell concentration, δ inlet volume, δ facet flux, δ ground) → (δ volume, δ salt)
-    linearise: Callable[[Variation, Variation, Variation, Change], tuple[Variation, Variation]]
+    #: (δ cell concentration, δ cell volume, δ inlet volume, δ facet flux, δ ground) → (δ volume, δ salt)
+    linearise: Callable[[Variation, Variation, Variation, Variation, Change], tuple[Variation, Variation]]
 
 
 class _Geometry:
@@ -47,9 +46,9 @@ class _Geometry:
 
 
 class Depositor:
-    def __init__(self, aquifer: Aquifer, capacity: Array) -> None:
-        self._grid, self._pore_volumes = aquifer.grid, aquifer.pore_volumes
-        geometry = aquifer.grid.once(_Geometry)
+    def __init__(self, grid: Grid, volumes: Array, capacity: Array) -> None:
+        self._grid, self._pore_volumes = grid, volumes
+        geometry = grid.once(_Geometry)
         self._nodes, self._centres = geometry.nodes.weighted(capacity), geometry.centres
         self._gradient, self._evaluate = geometry.gradient, geometry.evaluate
         self._places = np.hstack([self._nodes.mean(self._centres), geometry.spans])
@@ -87,9 +86,11 @@ class Depositor:
         laid = loads(brought, surroundings)
         received = weights.spread(laid)
 
-        def linearise(d_c: Variation, d_inlet: Variation, d_flux: Variation, d: Change) -> tuple[Variation, Variation]:
+        def linearise(
+            d_c: Variation, d_volumes: Variation, d_inlet: Variation, d_flux: Variation, d: Change
+        ) -> tuple[Variation, Variation]:
             d_room = (1.0 * above) * pick_high(d_c) + (above - 1.0) * pick_low(d_c) + (1.0 - 2 * above) * d_c
-            pieces = [self._pore_volumes * d.porosity, d_inlet, d_c, d_room, self._gradient(d_c)]
+            pieces = [d_volumes, d_inlet, d_c, d_room, self._gradient(d_c)]
             d_brought = paths.carry(assembled(shape, [np.s_[cells, 0], *places], pieces), 3 + dim)
             d_both = beside([d_brought, paths.linearise(d_flux, d.porosity)], len(brought), [3 + dim, dim])
             gradient = np.ascontiguousarray(brought[:, 3:])
