@@ -13,11 +13,12 @@ from fe_swi.keys.parts import Context
 from fe_swi.keys.quantities import SALINITY
 from fe_swi.keys.tabulated import PointField, read_field
 
-# For each type of boundary, the keys that it needs, and the one that it cannot have.
+# For each type of boundary, the keys that it needs, and those that it cannot have.
 _BOUNDARY_KEYS = {
-    "water": (("side", "level", "salinity"), "flux"),
-    "inflow": (("side", "flux"), "level"),
-    "recharge": (("flux",), "level"),
+    "water": (("side", "level", "salinity"), ("flux",)),
+    "inflow": (("side", "flux"), ("level", "leakance")),
+    "recharge": (("flux",), ("level", "leakance")),
+    "drain": (("level", "leakance"), ("flux", "salinity", "fixed_salinity")),
 }
 
 
@@ -37,6 +38,7 @@ def settle_flow(case: Case, purpose: Purpose, context: Context) -> Case:
     if case.time:
         _check_time(case.time, context)
         _check_properties(case, context)
+        _check_storage(case, context)
         _check_outlet(case, context)
     elif purpose == "forecast" and case.mesh and context.lacks(case, "time"):
         context.refuse(case.place, "a forecast needs [time], with its duration and step.")
@@ -64,8 +66,8 @@ def _boundary(boundary: Boundary, case: Case, context: Context) -> Boundary:
         for name in needed:
             if context.lacks(boundary, name):
                 context.refuse(boundary.at(name), f"this key is missing. {boundary.type} needs {', '.join(needed)}.")
-        if boundary.gives(foreign):
-            context.refuse(boundary.at(foreign), f"{boundary.type} takes no {foreign}. Remove it, or change the type.")
+        for name in filter(boundary.gives, foreign):
+            context.refuse(boundary.at(name), f"{boundary.type} takes no {name}. Remove it, or change the type.")
     if case.mesh and not case.mesh.gives("file"):
         _check_built_side(boundary, case, context)
     if boundary.gives("layers") and not boundary.layers and context.sound(boundary, "layers"):
@@ -94,7 +96,7 @@ def _check_built_side(boundary: Boundary, case: Case, context: Context) -> None:
             f"there is no side '{boundary.side}'. This mesh has: {', '.join(sides)}.{suggestion(boundary.side, sides)}",
         )
     base = bounds(case)[0][2]
-    if boundary.type == "water" and boundary.level and boundary.level.values.max() < base:
+    if boundary.type in ("water", "drain") and boundary.level and boundary.level.values.max() < base:
         context.refuse(
             boundary.at("level"),
             f"{boundary.level.values.max():g} is below the whole aquifer, which has {extent(case, 'z')}. "
@@ -193,6 +195,25 @@ def _check_properties(case: Case, context: Context) -> None:
             context.refuse(layer.at("porosity"), "this key is missing, and flow needs it.")
 
 
+def _stores(case: Case) -> bool:
+    return any(x != 0 for layer in case.layers for x in (layer.specific_storage, layer.specific_yield))
+
+
+def _check_storage(case: Case, context: Context) -> None:
+    for layer in case.layers:
+        drained, pores = (x.values if isinstance(x, PointField) else x for x in (layer.specific_yield, layer.porosity))
+        if pores is not None and np.min(drained) > np.max(pores):
+            context.refuse(
+                layer.at("specific_yield"), "it is above the porosity, so more would drain than the pores hold."
+            )
+    if _stores(case) and case.numerics.transport == "paper":
+        context.refuse(
+            case.numerics.at("transport"), 'this scheme has no storage and no water table. Use "conservative".'
+        )
+    if case.initial and case.initial.level is not None and not _stores(case):
+        context.notice(case.initial.at("level"), "it has no effect: no layer has specific_storage or specific_yield.")
+
+
 def _check_outlet(case: Case, context: Context) -> None:
     waters: dict[object, Boundary] = {}
     for water in (boundary for boundary in case.boundaries if boundary.type == "water"):
@@ -201,6 +222,8 @@ def _check_outlet(case: Case, context: Context) -> None:
             context.refuse(
                 water.place, f"water already stands there, from {first.place}. Divide the side between them."
             )
+    if _stores(case) or any(boundary.type == "drain" for boundary in case.boundaries):
+        return
     if waters or not context.sound(case, "boundary") or not all(context.sound(b, "type") for b in case.boundaries):
         return
     sources = [boundary.place for boundary in case.boundaries if boundary.flux and boundary.flux.values.any()]

@@ -68,6 +68,8 @@ class Layers:
             fresh_density=self._case.fluid.fresh_density,
             sea_density=self._case.fluid.sea_density,
             axes=self._axes,
+            specific_storage=self.values("specific_storage"),
+            specific_yield=self.values("specific_yield"),
         )
 
     def archie(self) -> Archie | None:

@@ -109,6 +109,7 @@ class Recorder:
             "salinity_min": state.salinity_range[0],
             "salinity_max": state.salinity_range[1],
             "salt_balance_error": state.salt_balance_error,
+            "water_balance_error": state.water_balance_error,
             "boundary_flow": state.boundary_flow,
             "wells": {
                 well.name: {"position": well.position, "screen": well.screen, "times": times, "salinity": salinity}

@@ -101,6 +101,9 @@ class Layer(Part):
     dip: float | str = key(NumberOr("layer", Angle("1", "[-90, 90]", "It is in degrees."), "layer"), 0.0)
     #: Degrees clockwise from north, toward which the beds fall.
     dip_direction: float = key(Angle("1", "[0, 360]", "It is in degrees, clockwise from north."), 90.0)
+    specific_storage: Property = key(Field(Number("1/m", "[0, 1]", "It is in 1/m, and about 1e-5 in sand.")), 0.0)
+    #: The water table may lie in a layer that has one.
+    specific_yield: Property = key(Field(Number("1", "[0, 1]", 'For a percentage, write 0.2 or "20 %".')), 0.0)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -121,9 +124,9 @@ class Fluid(Part):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Boundary(Part):
-    """Standing water has a `level`. Inflow and recharge have a `flux`, positive inward."""
+    """Standing water and drains have a `level`. Inflow and recharge have a `flux`, positive inward."""
 
-    type: str = key(Choice("water inflow recharge"))
+    type: str = key(Choice("water inflow recharge drain"))
     side: str = key(Name(), "top")
     name: str = key(Name(), "")
     #: Empty for all layers.
@@ -135,6 +138,9 @@ class Boundary(Part):
     flux: Series | None = key(TimeSeries(_FLUX), None)
     salinity: Series = key(TimeSeries(SALINITY), Series.constant(0.0))
     fixed_salinity: bool = key(Flag(), False)
+    leakance: float | None = key(
+        Number("1/s", "[1e-20, 1e3]", 'A bare number is in 1/s. Write as in "0.01 1/day".'), None
+    )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -167,6 +173,8 @@ class Initial(Part):
     file: Path | None = key(File(), None)
     column: str = key(Name(), "salinity")
     case: "Case | None" = key(Nested(), None)
+    #: Where water is stored: it starts at rest, standing at this level.
+    level: float | None = key(COORDINATE, None)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -1,6 +1,7 @@
 """From a case to its models. Whatever can be checked against the mesh is checked here, before any solve."""
 
 import logging
+from collections import deque
 from collections.abc import Callable
 from dataclasses import fields, replace
 from functools import cached_property, partial
@@ -18,7 +19,7 @@ from fe_swi.fem.operators import Array
 from fe_swi.formats import limits
 from fe_swi.geophysics.petrophysics import Archie, Petrophysics
 from fe_swi.groundwater.aquifer import Aquifer
-from fe_swi.groundwater.boundaries import Boundary, Inflow, Recharge, Water, Well
+from fe_swi.groundwater.boundaries import Boundary, Drain, Inflow, Recharge, Water, Well
 from fe_swi.groundwater.model import Groundwater
 from fe_swi.groundwater.sweeps import MEMORY
 from fe_swi.inversion.coupled import CoupledModel
@@ -34,6 +35,7 @@ class Site:
     """A case on its mesh.
 
     `rock` makes another petrophysical law from the case's own, Archie's. `domain` is its mesh, if that has been built.
+    `head` is where a run that goes on from a result begins.
     """
 
     def __init__(
@@ -42,8 +44,9 @@ class Site:
         comm: MPI.Comm = MPI.COMM_WORLD,
         rock: Callable[[Archie], Petrophysics] | None = None,
         domain: Domain | None = None,
+        head: Array | None = None,
     ) -> None:
-        self.case, self.comm, self.make_rock = case, comm, rock
+        self.case, self.comm, self.make_rock, self._head = case, comm, rock, head
         self.domain = domain or case_domain(case, comm)
         if case.needing("conductivity") and not case.unplaced:
             around = StandingWater(case, self.domain).ground
@@ -79,6 +82,7 @@ class Site:
             Well(w.position, w.screen, w.pumping, salinity=w.salinity, name=w.name, place=w.place) for w in case.wells
         ]
         numerics: Any = case.numerics
+        level = case.initial.level if case.initial else None
         return Groundwater(
             aquifer,
             [_boundary(each) for each in case.boundaries],
@@ -88,6 +92,8 @@ class Site:
             substeps=numerics.substeps,
             transport=numerics.transport,
             solver=numerics.solver,
+            level=level,
+            head=None if level is not None else self._first_heads,
         )
 
     @cached_property
@@ -126,17 +132,28 @@ class Site:
         if self.earlier is None:
             salinity = self.case.initial.salinity if self.case.initial else None
             return None if salinity is None else nearest(salinity, self.domain)
+        return self._earlier_end[0]
+
+    def _first_heads(self) -> Array | None:
+        return self._head if self.earlier is None else self._earlier_end[1]
+
+    @cached_property
+    def _earlier_end(self) -> tuple[Array | None, Array | None]:
+        assert self.earlier
         if self.earlier.groundwater:
             log.info(f"running {self.earlier.case.path.name} for the initial state")
         return self._end_of(self.earlier.groundwater)
 
-    def _end_of(self, groundwater: Groundwater | None) -> Array | None:
-        """The salinity with which the earlier case ends, if this is its flow."""
+    def _end_of(self, groundwater: Groundwater | None) -> tuple[Array | None, Array | None]:
+        """The salinity with which the earlier case ends, if this is its flow; and the heads, if they are needed."""
         assert self.earlier
-        last = self.earlier.initial
+        salinity, head = self.earlier.initial, None
         if groundwater:
-            last = groundwater.grid.values(groundwater.final_salinity(last))
-        return last if last is None else transfer(last, self.earlier.domain, self.domain)
+            (last,) = deque(groundwater.run(salinity), maxlen=1)
+            salinity, head = last.salinity, last.head if self.groundwater and self.groundwater.aquifer.stores else None
+        there = self.earlier.domain
+        salinity, head = (x if x is None else transfer(x, there, self.domain) for x in (salinity, head))
+        return salinity, head
 
     @property
     def past(self) -> Guesses | None:
@@ -149,12 +166,12 @@ class Site:
         def guess(factor: float) -> Array:
             """The factor may be large, so the run chooses its own steps."""
             scaled = aquifer.scaled({"permeability": np.full(earlier.domain.owned, np.log(factor))})
-            return np.asarray(self._end_of(earlier._flow(scaled)))
+            return np.asarray(self._end_of(earlier._flow(scaled))[0])
 
         return guess
 
 
 def _boundary(given: schema.Boundary) -> Boundary:
-    kinds: dict[str, type[Boundary]] = {"water": Water, "inflow": Inflow, "recharge": Recharge}
+    kinds: dict[str, type[Boundary]] = {"water": Water, "inflow": Inflow, "recharge": Recharge, "drain": Drain}
     kind = kinds[given.type]
     return kind(**{each.name: getattr(given, each.name) for each in fields(kind)})

@@ -52,7 +52,8 @@ def forecast(
             )
         domain = case_domain(plan, MPI.COMM_WORLD)
         earlier.require_mesh(domain)
-        site = Site(plan, rock=rock, domain=domain)
+        head = earlier.on(domain, "head") if "head" in earlier.fields else None
+        site = Site(plan, rock=rock, domain=domain, head=head)
         with output_folder(site, out, overwrite, earlier.folder) as folder:
             recorder = Recorder(site, folder, "forecast")
             _run_onward(earlier, recorder)

@@ -2,7 +2,7 @@
 
 import logging
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, Literal
 
@@ -43,6 +43,7 @@ class Groundwater:
     the balance of water or of salt, and takes out where it is positive. Water that enters so is fresh.
 
     An aquifer that stores water starts at rest at a `level`, or with a `head`, or else in the steady flow of time 0.
+    The head may come from a function without arguments, which is called when the first run begins.
     """
 
     def __init__(
@@ -59,7 +60,7 @@ class Groundwater:
         flow_terms: Sequence[Term] = (),
         salt_terms: Sequence[Term] = (),
         level: float | None = None,
-        head: Field | None = None,
+        head: Field | Callable[[], Field | None] | None = None,
     ) -> None:
         if transport not in ("conservative", "paper"):
             raise InputError(f'transport: expected "conservative" or "paper", but got {transport!r}')
@@ -69,9 +70,7 @@ class Groundwater:
             raise InputError('transport: the scheme "paper" has no storage and no water table; use "conservative"')
         if level is not None and head is not None:
             raise InputError("level and head: give the first heads by one of them")
-        self._beginning = level if head is None else cell_values(aquifer.domain, aquifer.grid, head, "head")
-        if self._beginning is not None and total(aquifer.grid.comm, not np.isfinite(self._beginning).all()):
-            raise InputError("level or head: must be finite")
+        self._level, self._head = level, head
         self.aquifer, self.grid, self.steady = aquifer, aquifer.grid, duration is None
         self._paper, self._solver, self._step, self._substeps = transport == "paper", solver, step, substeps
         self._scheme_type = Paper if self._paper else Conservative
@@ -99,6 +98,14 @@ class Groundwater:
         for doubt in sorted(doubts):
             log.warning(doubt)
         self._told: set[str] = set()
+
+    @cached_property
+    def _beginning(self) -> float | Array | None:
+        head = self._head() if callable(self._head) and not isinstance(self._head, fem.Function) else self._head
+        found = self._level if head is None else cell_values(self.aquifer.domain, self.grid, head, "head")
+        if found is not None and total(self.grid.comm, not np.isfinite(found).all()):
+            raise InputError("level or head: must be finite")
+        return found
 
     @cached_property
     def _dispersion(self) -> Dispersion:

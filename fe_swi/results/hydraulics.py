@@ -19,6 +19,6 @@ def hydraulics(groundwater: Groundwater, stepper: Stepper) -> Hydraulics:
         stepper.darcy.conductivity(),
         groundwater.law.contrast,
         isinstance(groundwater.law, LinearDensity),
-        steps[[before != after for before, after in pairwise(stored)]],
-        steps[[not drivers.hold(*step) for step in steps]],
+        steps[[before != after and not groundwater.aquifer.stores for before, after in pairwise(stored)]],
+        steps[[not (drivers.hold(*step) or groundwater.aquifer.stores) for step in steps]],
     )
