@@ -86,4 +86,5 @@ def test_starting_loads_no_library_that_only_some_runs_need():
     script = "import sys, fe_swi.cli; fe_swi.cli._parser().format_help(); assert 'dolfinx' not in sys.modules; "
     script += "from fe_swi.commands import check, forecast, invert, simulate; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True, timeout=120)
-    assert not {"matplotlib", "pyvista", "gmsh", "openpyxl", "h5py"} & set(loaded.stdout.split())
+    heavy = "matplotlib pyvista gmsh openpyxl h5py flopy gsw lasio libdlf pyogrio pyproj rasterio shapely pandas"
+    assert not set(heavy.split()) & set(loaded.stdout.split())
