@@ -15,6 +15,7 @@ dependencies:
   - mpi4py
   - c-compiler
   - python-gmsh>=4.13
+  - contourpy>=1.2
   - flopy>=3.9
   - gsw>=3.6
   - lasio>=0.31

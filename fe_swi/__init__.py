@@ -22,6 +22,7 @@ sys.meta_path.insert(0, Moved())
 _HOMES = {
     "commands.checking": ("check", "check_derivatives"),
     "commands.converting": ("convert",),
+    "commands.exporting": ("export",),
     "commands.forecasting": ("forecast",),
     "commands.inverting": ("invert",),
     "commands.meshing": ("write_mesh",),

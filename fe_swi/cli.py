@@ -98,6 +98,18 @@ def _parser() -> argparse.ArgumentParser:
     probe.add_argument(
         "--time", help='start, end, a date, or a time such as "30 day" (default: each row\'s own, or else the end)'
     )
+    export = command(
+        "export", "commands.exporting.export", "write maps, contours or well histories", "result", out="FILE"
+    )
+    for flag, text in {
+        "--field": "interface_depth (default), interface_elevation, or a field of the result to slice",
+        "--salinity": 'of the interface: 0.5, "2 %%", or in the report\'s unit (default: the drinking limit)',
+        "--elevation": "slice at this elevation, m",
+        "--depth": "slice at this depth below the ground, m",
+        "--time": 'start, end (default), a date, or a time such as "30 day"',
+        "--pixel": "the width of a raster's pixels, m",
+    }.items():
+        export.add_argument(flag, help=text)
     convert = command(
         "convert",
         "commands.converting.convert",

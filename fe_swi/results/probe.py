@@ -18,10 +18,8 @@ def probe_table(result: Result, points: Path, field: str, time: str | None = Non
 
     Without a `time`, each row is taken at its own, or else at the end.
     """
-    stored = result.store.case_tables().get("time", {})
-    start, order = stored.get("start"), str(stored.get("date_order", "")).lower().strip()
-    calendar = Calendar(parse_start(start) if start else None, order or None)
-    when: str | float | np.ndarray | None = None if time is None else _moment(time, calendar)
+    stored, calendar = result.store.case_tables().get("time", {}), _calendar(result)
+    when: str | float | np.ndarray | None = None if time is None else moment(result, time)
     table = read_table(points)
     where, name = table.points(result.section), time_column(table, calendar)
     if when is not None:
@@ -43,7 +41,15 @@ def probe_table(result: Result, points: Path, field: str, time: str | None = Non
     return columns | {field: values}
 
 
-def _moment(text: str, calendar: Calendar) -> str | float:
+def _calendar(result: Result) -> Calendar:
+    stored = result.store.case_tables().get("time", {})
+    start, order = stored.get("start"), str(stored.get("date_order", "")).lower().strip()
+    return Calendar(parse_start(start) if start else None, order or None)
+
+
+def moment(result: Result, text: str) -> str | float:
+    """The time that `--time` names."""
+    calendar = _calendar(result)
     try:
         if is_date(text):
             return seconds_since(calendar.start, text, date_order([text], calendar.order))
