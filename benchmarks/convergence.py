@@ -60,7 +60,8 @@ def relative_error(grid: Grid, values: Array, exact: Array) -> float:
 
 
 def _forms(aquifer: Aquifer) -> Forms:
-    return Forms(aquifer, IdealMixing(aquifer.contrast))
+    law = IdealMixing(aquifer.contrast)
+    return Forms(aquifer, law, Drivers(aquifer, law, [], []))
 
 
 def _closed(aquifer: Aquifer) -> Forcing:

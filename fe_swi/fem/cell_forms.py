@@ -11,10 +11,10 @@ from ufl.algorithms import expand_derivatives
 from ufl.algorithms.analysis import has_type
 
 from fe_swi.errors import InputError
-from fe_swi.fem.compiling import compiled
+from fe_swi.fem.kernels import Kernel
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.rowwise import blocks, dot, reshaped
-from fe_swi.fem.spaces import Input, Space, Spaces, same
+from fe_swi.fem.spaces import ONES, Input, Space, Spaces, same
 from fe_swi.fem.variation import FIXED, Variation
 
 #: By the name of an input: an array with a row for each owned cell, or one float for all of them.
@@ -27,32 +27,41 @@ class CellForm:
     """A form over `dx` and `ds` that is linear in the `test` space, so each cell's rows depend on that cell alone.
 
     If it is affine in the inputs that are `varying`, its matrices are assembled once and then multiplied. Every method
-    is collective, since it may compile.
+    is collective, since it may compile. `where` lists the only cells in which its terms over `dx` are not zero.
     """
 
-    def __init__(self, form: ufl.Form, spaces: Spaces, test: Space, varying: Collection[str] = ()) -> None:
+    def __init__(
+        self, form: ufl.Form, spaces: Spaces, test: Space, varying: Collection[str] = (), where: Array | None = None
+    ) -> None:
         if other := {each.integral_type() for each in form.integrals()} - {"cell", "exterior_facet"}:
             raise InputError(
                 f"a term may be integrated over dx and ds, but not over an {other.pop().replace('_', ' ')}"
             )
         self._grid, self._test, self._known = spaces.grid, test, spaces.inputs
+        self._where = None if where is None else where.astype(np.int32)
         self._inputs: dict[str, Input] = {x.name: x for f in form.coefficients() if (x := self._known.get(f))}
-        self.inputs = frozenset(self._inputs)
+        self.inputs = frozenset(self._inputs) - {ONES}
         # The user's own Constants and Functions may change at any time.
         self._keeps = not form.constants() and all(f in self._known for f in form.coefficients())
-        derivatives = {name: ufl.derivative(form, x.function, x.direction.function) for name, x in self._inputs.items()}
+        derivatives = {
+            name: ufl.derivative(form, x.function, x.direction.function)
+            for name, x in self._inputs.items()
+            if name != ONES
+        }
         self._needs = cache(lambda name: self._names(expand_derivatives(derivatives[name])))
-        self._kernel = cache(lambda derived: compiled(sum(derivatives.values()) if derived else form, self._grid.comm))
+        self._kernel = cache(
+            lambda derived: Kernel(sum(derivatives.values()) if derived else form, self._grid, test.size)
+        )
         self._varying = [name for name in varying if name in self.inputs]
         self.affine = not self._varying or not (
             has_type(form, ufl.classes.Conditional) or any(self._needs(x) & {*varying} for x in self._varying)
         )
         zeros = {(f := self._inputs[name].function): ufl.zero(*f.ufl_shape) for name in self._varying}
         self._at_zero = expand_derivatives(ufl.replace(form, zeros)) if self.affine and zeros else form
-        self._kept: dict[object, tuple[list[Array | float], Array]] = {}
+        self._kept: dict[object, tuple[Values, Array | None]] = {}
 
     def _names(self, form: ufl.Form) -> frozenset[str]:
-        return frozenset(x.name for f in form.coefficients() if (x := self._known.get(f)))
+        return frozenset(x.name for f in form.coefficients() if (x := self._known.get(f))) - {ONES}
 
     def apart(self, values: Values) -> "CellForm":
         """The same form, with a memory of its own if it depends on any of these inputs."""
@@ -66,20 +75,39 @@ class CellForm:
         if missing := self.inputs - values.keys():
             raise InputError(f"a term uses s.{min(missing)}, which has no value in that part of a step")
 
-    def _assemble(self, values: Values, directions: Values | None = None) -> Array:
+    def _assemble(self, values: Values, directions: Values | None = None, cells: Array | None = None) -> Array:
+        """Given some `cells`, the other rows may be wrong."""
         self._require(values)
+        kernel, given = self._kernel(directions is not None), {}
         for name, each in self._inputs.items():
-            each.set(values[name])
+            given[each.function] = each, 1.0 if name == ONES else values[name]
             if directions is not None:
-                each.direction.set(directions.get(name, 0.0))
-        return self._test.assemble(self._kernel(directions is not None))
+                given[each.direction.function] = each.direction, directions.get(name, 0.0)
+        if self._keeps:
+            arrays = [each.embedded(value) for each, value in map(given.__getitem__, kernel.coefficients)]
+            return self._test.embedding.transpose(kernel(arrays, self._where if cells is None else cells))
+        for each, value in given.values():
+            each.set(value)
+        return self._test.assemble(kernel.form)
 
-    def _once(self, what: object, needs: Collection[str], values: Values, make: Callable[[], Array]) -> Array:
+    def _once(
+        self, what: object, needs: Collection[str], values: Values, make: Callable[[Array | None], Array]
+    ) -> Array:
+        """Keeps what `make` gives, and makes it again in the cells where an input that it `needs` has changed."""
         self._require(values)
-        key, kept = [values[name] for name in sorted(needs)], self._kept.get(what)
-        if not (self._keeps and kept and all(map(same, key, kept[0]))):
-            kept = self._kept[what] = key, make()
-        return kept[1]
+        key, (known, kept) = {name: values[name] for name in needs}, self._kept.get(what, ({}, None))
+        if kept is None or not self._keeps:
+            kept = make(None)
+        elif others := [name for name in needs if not same(key[name], known[name])]:
+            changed = np.zeros(self._grid.cells, dtype=bool)
+            for name in others:
+                each = self._inputs[name]
+                changed |= (each.space.embedded(known[name]) != each.embedded(key[name])).any(axis=1)
+            cells = np.flatnonzero(changed).astype(np.int32)
+            kept, made = kept.copy(), make(cells)
+            kept[cells] = made[cells]
+        self._kept[what] = key, kept
+        return kept
 
     def __call__(self, values: Values) -> Array:
         """The rows (cells, width of the test space)."""
@@ -88,7 +116,9 @@ class CellForm:
         rows: Any = None
         if not self._at_zero.empty():
             zeros = dict.fromkeys(self._varying, 0.0)
-            rows = self._once(None, self.inputs - {*zeros}, values, lambda: self._assemble({**values, **zeros}))
+            rows = self._once(
+                None, self.inputs - {*zeros}, values, lambda at: self._assemble({**values, **zeros}, None, at)
+            )
         for name in self._varying:
             if not same(values[name], 0.0):
                 shape = self._grid.cells, self._inputs[name].space.width
@@ -104,9 +134,10 @@ class CellForm:
     def slopes(self, name: str, values: Values) -> Array:
         """The derivatives (cells, rows, numbers of the input) by one of `inputs`. They are kept while they hold."""
 
-        def assemble() -> Array:
-            units = np.eye(self._inputs[name].space.width)[:, None].repeat(self._grid.cells, axis=1)
-            return np.stack([self.along({name: unit}, values) for unit in units], axis=2)
+        def assemble(cells: Array | None) -> Array:
+            width = self._inputs[name].space.width
+            units: Any = np.eye(width)[:, None] if width > 1 else [1.0]
+            return np.stack([self._assemble(values, {name: unit}, cells) for unit in units], axis=2)
 
         return self._once(name, self._needs(name), values, assemble)
 

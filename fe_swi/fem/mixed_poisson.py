@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numba import njit
 from petsc4py import PETSc
 
 from fe_swi.fem.grid import Grid
@@ -91,39 +92,70 @@ class Hybrid(MixedPoisson):
 
     def _eliminate(self, reaction: Array) -> PETSc.Mat:
         grid, pattern = self.grid, _pattern(self.grid, "facets")
-        sums = self.conductance.sum(axis=2)
-        self._pivot = 1 / (sums.sum(axis=1) + reaction)
-        self._weights = dot(sums * self._pivot[:, None])
-        schur = self.conductance - sums[:, :, None] * (sums * self._pivot[:, None])[:, None, :]
-        self._schur = blocks(schur)
-        dirichlet = self.dirichlet[grid.cell_facets]
-        self._free = 1.0 - dirichlet
-        # A Dirichlet facet keeps its diagonal alone, and so solves to zero; its value is added afterwards.
-        coupled = self._free[:, :, None] * self._free[:, None, :] + dirichlet[:, :, None] * np.eye(grid.width)
-        self._to_slots = pattern.to_slots
-        return pattern.matrix(schur * coupled)
+        dirichlet, given = self.dirichlet[grid.cell_facets], self._given_flux[grid.cell_facets]
+        self._pivot, weights, schur, entries = _condense(
+            self.conductance, np.ascontiguousarray(reaction, float), dirichlet
+        )
+        self._weights, self._schur, self._to_slots = dot(weights), blocks(schur), pattern.to_slots
+        self._free, self._lifted, self._given = 1.0 - dirichlet, 1.0 * dirichlet, 1.0 * given
+        self._mean = facet_mean(grid, self.dirichlet)
+        return pattern.matrix(entries)
 
     def solve(self, source: Any, drive: Any = None, boundary: Any = None) -> Solution:
         grid = self.grid
         if drive is not None:
-            source = source - dot(np.ones(grid.sign.shape))(drive)
+            source = source - grid.once(_slot_sum)(drive)
         outflow = self._weights.T(source) if drive is None else self._weights.T(source) + drive
         imbalance = outflow
         if boundary is not None:
-            lift, given = grid.outflows(self.dirichlet * boundary), self._given_flux * boundary
-            imbalance = outflow - self._schur(lift) - grid.outflows(given)
+            in_slots = grid.outflows(boundary)
+            lift = self._lifted * in_slots
+            imbalance = outflow - self._schur(lift) - self._given * in_slots
         trace = self._to_slots(self.inverse(self._to_slots.T(self._free * imbalance)))
         if boundary is not None:
             trace = trace + lift
-        flux = facet_mean(grid, self.dirichlet)(outflow - self._schur(trace))
+        flux = self._mean(outflow - self._schur(trace))
         potential = self._pivot * source + self._weights(trace)
-        return Solution(potential, flux if boundary is None else flux + given, trace)
+        return Solution(potential, flux if boundary is None else flux + self._given_flux * boundary, trace)
+
+
+@njit(cache=True, error_model="numpy")
+def _condense(conductance: Array, reaction: Array, dirichlet: Array) -> tuple[Array, Array, Array, Array]:
+    """Eliminates u in each cell. Returns its pivot, its weights on λ, the matrix for λ, and that matrix's entries.
+
+    Among those a Dirichlet facet keeps its diagonal alone, and so solves to zero; its value is added afterwards.
+    """
+    cells, width = dirichlet.shape
+    pivot, weights = np.empty(cells), np.zeros((cells, width))
+    schur, entries = np.empty(conductance.shape), np.empty(conductance.shape)
+    for c in range(cells):
+        whole = reaction[c]
+        for f in range(width):
+            for g in range(width):
+                weights[c, f] += conductance[c, f, g]
+            whole += weights[c, f]
+        pivot[c] = 1 / whole
+        for f in range(width):
+            for g in range(width):
+                schur[c, f, g] = conductance[c, f, g] - weights[c, f] * weights[c, g] * pivot[c]
+                entries[c, f, g] = schur[c, f, g] * (f == g or not (dirichlet[c, f] or dirichlet[c, g]))
+        for f in range(width):
+            weights[c, f] *= pivot[c]
+    return pivot, weights, schur, entries
+
+
+def _slot_sum(grid: Grid) -> Operator:
+    return dot(np.ones(grid.sign.shape))
+
+
+def _even_mean(grid: Grid) -> Operator:
+    inner = 0.5 * ~grid.exterior
+    return grid.facet_sum(inner + grid.exterior, -inner, slots=True)
 
 
 def facet_mean(grid: Grid, dirichlet: Array) -> Operator:
     """Outflows in slots → the mean flux of each facet; on the boundary, that of the Dirichlet facets alone."""
-    inner = 0.5 * ~grid.exterior
-    return grid.facet_sum(inner + dirichlet, -inner, slots=True)
+    return Operator.diagonal(1.0 * (dirichlet | ~grid.exterior)).after(grid.once(_even_mean))
 
 
 def anchor(grid: Grid, conductance: Array) -> Array:

@@ -15,6 +15,9 @@ from fe_swi.fem.grid import Grid
 from fe_swi.fem.operators import IDENTITY, Array, Operator
 from fe_swi.fem.rowwise import blocks
 
+#: The name of an input that is always 1.
+ONES = "ones"
+
 
 @dataclass(frozen=True, eq=False)
 class Space:
@@ -31,25 +34,36 @@ class Space:
     index: Array | slice = field(default_factory=lambda: slice(None))
 
     @cached_property
-    def _dofs(self) -> Array | slice:
+    def dofs(self) -> Array | slice:
         dofmap = self.function_space.dofmap
         dofs = (dofmap.list[: self.grid.cells, :, None] * dofmap.bs + np.arange(dofmap.bs)).ravel()
         return slice(len(dofs)) if np.array_equal(dofs, np.arange(len(dofs))) else dofs
+
+    @cached_property
+    def zeros(self) -> Array:
+        return np.zeros((self.grid.cells, self.size))
 
     @property
     def test(self) -> Any:
         return self.seen(ufl.TestFunction(self.function_space))
 
-    def write(self, function: fem.Function, values: Array | float) -> None:
-        shape = self.grid.cells, self.width
-        numbers = np.full(shape, values) if np.ndim(values) == 0 else np.asarray(values)
-        numbers = (numbers[self.index] if numbers.ndim == 1 else numbers).reshape(shape)
-        function.x.array[self._dofs] = self.embedding(numbers).ravel()
+    @property
+    def size(self) -> int:
+        """The degrees of freedom of one cell."""
+        return int(self.function_space.element.space_dimension)
+
+    def embedded(self, values: Array | float) -> Array:
+        """Each cell's degrees of freedom. `values` are numbers for all cells, for one, or one for all."""
+        shape, numbers = (self.grid.cells, self.width), np.asarray(values, dtype=float)
+        if numbers.ndim == 0 or numbers.shape == (1, self.width):
+            return np.ascontiguousarray(self.embedding(np.broadcast_to(numbers, shape)))
+        return np.ascontiguousarray(
+            self.embedding((numbers[self.index] if numbers.ndim == 1 else numbers).reshape(shape))
+        )
 
     def assemble(self, form: fem.Form) -> Array:
-        """The rows (cells, width) of a form that is linear in `test`."""
-        dofs = self.function_space.element.space_dimension
-        return self.embedding.transpose(fem.assemble_vector(form).array[self._dofs].reshape(self.grid.cells, dofs))
+        """The rows (cells, width) of a form that is linear in `test`, by DOLFINx's assembler."""
+        return self.embedding.transpose(fem.assemble_vector(form).array[self.dofs].reshape(self.grid.cells, self.size))
 
 
 class Input:
@@ -57,17 +71,23 @@ class Input:
 
     def __init__(self, name: str, space: Space) -> None:
         self.name, self.space, self.function = name, space, fem.Function(space.function_space, name=name)
-        self._held: Array | float = 0.0
+        self._held: tuple[Array | float, Array] | None = None
 
     @cached_property
     def direction(self) -> "Input":
         """The change in it that a derivative is taken along."""
         return Input(self.name, self.space)
 
+    def embedded(self, values: Array | float) -> Array:
+        if same(values, 0.0):
+            return self.space.zeros
+        if not (self._held and same(values, self._held[0])):
+            self._held = values, self.space.embedded(values)
+        return self._held[1]
+
     def set(self, values: Array | float) -> None:
-        if not same(values, self._held):
-            self.space.write(self.function, values)
-            self._held = values
+        """Writes them into its Function's owned cells."""
+        self.function.x.array[self.space.dofs] = self.embedded(values).ravel()
 
 
 def same(one: Array | float, other: Array | float) -> bool:
@@ -80,11 +100,11 @@ class Spaces:
 
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
-        self.inputs: dict[fem.Function, Input | None] = {}
+        self.inputs: dict[fem.Function, Input] = {}
         self._rt = basix.ufl.element("RT", grid.mesh.basix_cell(), 1, discontinuous=True)
         self._broken = Space(grid, fem.functionspace(grid.mesh, self._rt), grid.width)
         self.skewed = not (grid.simplex or grid.boxes)
-        rule = {} if grid.simplex else {"quadrature_rule": "GLL", "quadrature_degree": 1}
+        rule = {"quadrature_degree": 2} if grid.simplex else {"quadrature_rule": "GLL", "quadrature_degree": 1}
         #: On boxes it makes the mass matrix of the fluxes diagonal, and so gives the cell-centred scheme.
         self.vertex_rule = ufl.Measure("dx", grid.mesh, metadata=rule)
         #: The cheapest rule that is exact for what is uniform in a cell.
@@ -114,8 +134,7 @@ class Spaces:
     @cached_property
     def facets(self) -> Space:
         """One value on each facet, for integrals over the boundary. Inputs come by facets, and rows by slots."""
-        ones, normal = fem.Function(self._broken.function_space), ufl.FacetNormal(self.grid.mesh)
-        ones.x.array[:], self.inputs[ones] = 1.0, None
+        ones, normal = self.input(ONES, self._broken), ufl.FacetNormal(self.grid.mesh)
         return replace(
             self._broken, seen=lambda f: ufl.dot(f, normal) / ufl.dot(ones, normal), index=self.grid.cell_facets
         )

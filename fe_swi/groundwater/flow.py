@@ -73,8 +73,8 @@ class Darcy:
     def __init__(self, forms: Forms, aquifer: Aquifer, strategy: Strategy = "auto") -> None:
         self.grid, self.forms, self.aquifer, self._strategy = aquifer.grid, forms, aquifer, strategy
         own = aquifer.coefficients
-        self.law = forms.law.apart(own)
-        self._laws = [self.law, *forms.heads]
+        self.laws = [form.apart(own) for form in forms.laws]
+        self._laws = [*self.laws, *forms.heads]
         self._terms = {name: form.apart(own) for name, form in forms.balance.items()}
         every = [*self._laws, *self._terms.values()]
         self.linear = all(form.affine or not form.inputs & {"head", "flux"} for form in every)
@@ -82,8 +82,11 @@ class Darcy:
         self._solvers: list[tuple[list[Array], Hybridised]] = []
         self._eliminated: tuple[list[Array], Eliminated] | None = None
 
-    def _solver(self, values: Values, dirichlet: Array) -> Hybridised:
-        """For the derivative of the forms by flux and head. It is factorised again only if that has changed."""
+    def _solver(self, values: Values, dirichlet: Array, roughly: bool = False) -> Hybridised:
+        """For the derivative of the forms by flux and head. It is factorised again only if that has changed.
+
+        `roughly` takes one that is near enough for Newton's method to converge with.
+        """
         grid = self.grid
         parts = [
             [form.slopes(name, values) for form in forms if name in form.inputs]
@@ -91,8 +94,9 @@ class Darcy:
             for name in ("flux", "head")
         ]
         key = [dirichlet, *(part for each in parts for part in each)]
+        alike = _near if roughly else np.array_equal
         for known, solver in self._solvers:
-            if not total(grid.comm, not all(a is b or np.array_equal(a, b) for a, b in zip(key, known, strict=True))):
+            if not total(grid.comm, not all(a is b or alike(a, b) for a, b in zip(key, known, strict=True))):
                 return solver
         mass, gradient, divergence, reaction = (np.asarray(sum(each[1:], each[0]) if each else 0.0) for each in parts)
         if total(grid.comm, not np.isfinite(mass.sum() + gradient.sum() + divergence.sum() + reaction.sum())):
@@ -116,7 +120,7 @@ class Darcy:
         def rates(at: Values) -> dict[str | int, Array]:
             return {name: form(at)[:, 0] for name, form in self._terms.items()}
 
-        taken, solver = rates(values), self._solver(values, forcing.submerged)
+        taken, solver = rates(values), self._solver(values, forcing.submerged, not self.linear)
         for count in range(_MOST_ITERATIONS):
             balance = sum(taken.values()) - extra_source
             change = solver.solve(_rows(self._laws, values), balance, closed * (given - flux))
@@ -190,8 +194,8 @@ class Darcy:
     def conductivity(self) -> Array:
         """K as the form has it, from the loss of head in uniform flows: (cells, dim), or a tensor if it is tilted."""
         grid, normals = self.grid, self.grid.normals
-        values = dict.fromkeys(self.law.inputs, 0.0) | self.aquifer.coefficients | {"wet": 1.0}
-        tensor = np.linalg.inv(normals.transpose(0, 2, 1) @ self.law.slopes("flux", values) @ normals)
+        values = dict.fromkeys(self.laws[0].inputs, 0.0) | self.aquifer.coefficients
+        tensor = np.linalg.inv(normals.transpose(0, 2, 1) @ self.laws[0].slopes("flux", values) @ normals)
         tensor *= grid.volumes[:, None, None]
         return np.einsum("caa->ca", tensor).copy() if is_diagonal(grid, tensor) else tensor
 
@@ -207,6 +211,15 @@ class Darcy:
                 f"at {time:g} s, inflow and wells add a net {net:g} m³/s, and no boundary is under water to balance "
                 'it; add a boundary of type "water", or raise its level'
             )
+
+
+def _near(one: Array, other: Array) -> bool:
+    """Whether two derivatives differ by a few per cent at most: in each cell, or for a sink, of its largest."""
+    if one.dtype == bool:
+        return np.array_equal(one, other)
+    one, other = (np.einsum("cff->c", x) if x.shape[1] == x.shape[2] else x.sum(axis=(1, 2)) for x in (one, other))
+    least = 0.1 * np.abs(one).max(initial=0) if (one == 0).any() else 0
+    return bool((np.abs(one - other) <= 0.03 * np.maximum(np.abs(one), least)).all())
 
 
 def _rows(forms: Iterable[CellForm], values: Values) -> Array:

@@ -124,6 +124,8 @@ class Drivers:
         for well, (cells, _) in zip(wells, found[len(boundaries) :], strict=True):
             self._intake[cells] = np.minimum(self._intake[cells], well.screen[0])
         self._drains = drain_conductances(grid, boundaries, self._facets)
+        #: The owned cells that a well's screen crosses, and those that hold a drain.
+        self.screened, self.drained = np.unique(self._transmissivity.indices), np.unique(self._drains.indices)
         self._resistance = np.array([1 / b.leakance if isinstance(b, Water) and b.leakance else 0 for b in boundaries])
 
         # Water seeps out of the ground, and out of the part of a water boundary that is bare.

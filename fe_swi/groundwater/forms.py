@@ -16,7 +16,8 @@ from fe_swi.fem.cell_forms import CellForm, Values
 from fe_swi.fem.operators import Array
 from fe_swi.fem.spaces import Space, Spaces
 from fe_swi.groundwater.aquifer import Aquifer
-from fe_swi.groundwater.boundaries import Boundary, Drain, Water
+from fe_swi.groundwater.boundaries import Drain, Water
+from fe_swi.groundwater.forcing import Drivers
 
 #: The inputs that change from step to step. A form that is affine in them is assembled only once.
 _VARYING = ("flux", "head", "concentration", "previous", "previous_head", "pumped", "injected", "evaporated")
@@ -31,12 +32,12 @@ class Forms:
         self,
         aquifer: Aquifer,
         fluid: IdealMixing,
-        boundaries: Sequence[Boundary] = (),
+        drivers: Drivers,
         flow_terms: Sequence[Term] = (),
         salt_terms: Sequence[Term] = (),
     ) -> None:
         self.grid, self.spaces, self.terms = aquifer.grid, Spaces(aquifer.grid), tuple(flow_terms)
-        unconfined = aquifer.unconfined
+        unconfined, boundaries = aquifer.unconfined, drivers.boundaries
         leaky = any(isinstance(each, Water) and each.leakance for each in boundaries)
         #: The terms that are tested with a flux, but for those of Darcy's law; and those of that law.
         self.head_terms = [flow.head_gradient, flow.standing_water, *[flow.bed] * leaky]
@@ -55,21 +56,26 @@ class Forms:
         self.state = self.fit(State.on(aquifer.domain, self.spaces, fluid), unconfined)
         skewed = self.spaces.skewed
         self._uniform = replace(self.state, dx=self.spaces.uniform_rule, ds=self.state.ds(degree=2 * skewed))
+        self._draining = np.flatnonzero(aquifer.specific_yield > 0)
+        where = {"drainable_storage": self._draining, "pumping": drivers.screened, "drain": drivers.drained}
         #: The terms of the balance of water. The user's are named by their numbers.
         self.balance: dict[str | int, CellForm] = {
-            **{name: self._form(term(self._uniform)) for name, term in self.balance_terms.items()},
+            **{
+                name: self._form(term(self._uniform), where=where.get(name))
+                for name, term in self.balance_terms.items()
+            },
             **{i: self._form(self._own(term, "flow_terms", i)) for i, term in enumerate(flow_terms)},
         }
         own = [self._own(term, "salt_terms", i) for i, term in enumerate(salt_terms)]
-        self.reaction = self._form(sum(own, dispersion.accumulation(self._uniform))) if own else None
+        self.reaction = self._form(sum(own, dispersion.accumulation(self.state))) if own else None
 
     @staticmethod
     def fit(state: State, unconfined: bool) -> State:
         """Without a water table, every cell is wet."""
         return state if unconfined else replace(state, wet=1.0)
 
-    def _form(self, form: ufl.Form, test: Space | None = None) -> CellForm:
-        return CellForm(form, self.spaces, test or self.spaces.cells(), _VARYING)
+    def _form(self, form: ufl.Form, test: Space | None = None, where: Array | None = None) -> CellForm:
+        return CellForm(form, self.spaces, test or self.spaces.cells(), _VARYING, where)
 
     def _own(self, term: Term, kind: str, i: int, tested: bool = True) -> ufl.Form:
         form, name = term(self.state), f"{kind}, number {i + 1} ({getattr(term, '__name__', type(term).__name__)})"
@@ -83,16 +89,17 @@ class Forms:
         """Each cell's part of a functional."""
         parts = self._own(functional, "integrals", i, tested=False).integrals()
         form = self._form(ufl.Form([each.reconstruct(each.integrand() * self.state.test) for each in parts]))
-        if absent := form.inputs & {"previous", "step", "trace"}:
+        if absent := form.inputs & {"previous", "previous_head", "step", "trace"}:
             raise InputError(f"integrals, number {i + 1}: s.{min(absent)} has a value only within a step")
         return form
 
     @cached_property
-    def law(self) -> CellForm:
+    def laws(self) -> list[CellForm]:
         """Darcy's law without the head: each row is the fall in head from the cell's centre to one facet."""
         trial, test = self.spaces.consistent_fluxes
         state = replace(self.state, flux=self.spaces.input("flux", trial), test_flux=test.test)
-        return self._form(sum(term(state) for term in self.law_terms), test)
+        darcy, buoyancy, *drained = (term(state) for term in self.law_terms)
+        return [self._form(darcy + buoyancy, test), *(self._form(each, test, self._draining) for each in drained)]
 
     @cached_property
     def heads(self) -> list[CellForm]:

@@ -76,7 +76,7 @@ class Groundwater:
         self._scheme_type = Paper if self._paper else Conservative
         self.law = (LinearDensity if self._paper else IdealMixing)(aquifer.contrast)
         self.drivers = Drivers(aquifer, self.law, boundaries, wells)
-        self.forms = Forms(aquifer, self.law, boundaries, flow_terms, salt_terms)
+        self.forms = Forms(aquifer, self.law, self.drivers, flow_terms, salt_terms)
         self._darcy = Darcy(self.forms, aquifer, solver)
         self._reaction = Reaction(self.grid, self.forms.reaction) if self.forms.reaction else None
         #: For the steady state of a `Trajectory`: see `steady.settle`. Only difference quotients need one.

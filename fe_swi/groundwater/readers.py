@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Protocol
 from weakref import WeakKeyDictionary
 
@@ -42,7 +43,7 @@ class Piezometers:
         grid, cells = darcy.grid, self.cells
         normals = grid.facet_normals[grid.cell_facets[cells]] * grid.sign[cells, :, None]
         shares = np.einsum("pfa,pa->pf", normals, self.points - grid.centres[cells]) / grid.volumes[cells, None]
-        pick, falls = take(cells, grid.cells), _tracked(darcy.law, flow, d)
+        pick, falls = take(cells, grid.cells), reduce(Tracked.plus, (_tracked(law, flow, d) for law in darcy.laws))
         return Tracked(flow.head, d.head).through(pick).plus(falls.through(dot(-shares).after(pick)))
 
 

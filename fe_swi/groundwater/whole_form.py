@@ -8,7 +8,7 @@ from dolfinx import fem
 
 from fe_swi.equations.fluid import IdealMixing
 from fe_swi.equations.state import State
-from fe_swi.fem.spaces import Spaces
+from fe_swi.fem.spaces import ONES, Spaces
 from fe_swi.groundwater.flow import Darcy, Flow
 from fe_swi.mesh.domain import Domain
 
@@ -19,8 +19,8 @@ def linear_problem(
     """(a, L, bcs) on RT × DG0, with the inputs of `solved`. Terms that are not linear are linearised about it."""
     grid, mesh, spaces = domain.grid, domain.mesh, Spaces(domain.grid)
     state = darcy.forms.fit(State.on(domain, spaces, fluid), darcy.aquifer.unconfined)
-    for each in filter(None, spaces.inputs.values()):
-        each.set(solved.values.get(each.name, 0.0))
+    for each in spaces.inputs.values():
+        each.set(solved.values.get(each.name, float(each.name == ONES)))
         each.function.x.scatter_forward()
     elements = [basix.ufl.element(family, mesh.basix_cell(), degree) for family, degree in (("RT", 1), ("DG", 0))]
     space = fem.functionspace(mesh, basix.ufl.mixed_element(elements))
