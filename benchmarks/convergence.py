@@ -60,8 +60,7 @@ def relative_error(grid: Grid, values: Array, exact: Array) -> float:
 
 
 def _forms(aquifer: Aquifer) -> Forms:
-    law = IdealMixing(aquifer.contrast)
-    return Forms(aquifer, law, Drivers(aquifer, law, [], []))
+    return Forms(aquifer, IdealMixing(aquifer.contrast))
 
 
 def _closed(aquifer: Aquifer) -> Forcing:

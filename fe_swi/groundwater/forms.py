@@ -32,11 +32,12 @@ class Forms:
         self,
         aquifer: Aquifer,
         fluid: IdealMixing,
-        drivers: Drivers,
+        drivers: Drivers | None = None,
         flow_terms: Sequence[Term] = (),
         salt_terms: Sequence[Term] = (),
     ) -> None:
         self.grid, self.spaces, self.terms = aquifer.grid, Spaces(aquifer.grid), tuple(flow_terms)
+        drivers = drivers or Drivers(aquifer, fluid, (), ())
         unconfined, boundaries = aquifer.unconfined, drivers.boundaries
         leaky = any(isinstance(each, Water) and each.leakance for each in boundaries)
         #: The terms that are tested with a flux, but for those of Darcy's law; and those of that law.

@@ -1,7 +1,7 @@
 """What is read from the flow at one moment: heads at points, and integrals."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Protocol
 from weakref import WeakKeyDictionary
@@ -12,7 +12,7 @@ from fe_swi.equations.state import Term
 from fe_swi.fem.cell_forms import CellForm
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.rowwise import dot, take
-from fe_swi.fem.variation import Tracked, stacked
+from fe_swi.fem.variation import FIXED, Tracked, stacked
 from fe_swi.groundwater.flow import Darcy, Flow, FlowChange
 from fe_swi.groundwater.forms import Forms
 
@@ -62,6 +62,9 @@ class Functionals:
 
     def read(self, darcy: Darcy, flow: Flow, d: FlowChange) -> Tracked:
         add = Operator(lambda rows: rows.sum(axis=0), lambda weight: np.full((darcy.grid.cells, 1), weight))
+        if "wet_now" in flow.values:
+            flow = replace(flow, values={**flow.values, "wet": flow.values["wet_now"]})
+            d = replace(d, values={**d.values, "wet": d.values.get("wet_now", FIXED)})
         return stacked([_tracked(form, flow, d).through(add) for form in self.forms(darcy.forms)])
 
 

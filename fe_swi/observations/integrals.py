@@ -11,6 +11,7 @@ from fe_swi.equations.state import Term
 from fe_swi.errors import InputError
 from fe_swi.fem.parallel import summed
 from fe_swi.fem.variation import Tracked
+from fe_swi.groundwater.aquifer import Aquifer
 from fe_swi.groundwater.forms import Forms
 from fe_swi.groundwater.readers import Functionals
 from fe_swi.mesh.domain import Domain
@@ -40,6 +41,6 @@ class Integrals(Observation):
         return Functionals(self.functionals)
 
     def measurements(self, domain: Domain) -> list[Measurement]:
-        self._reader.forms(Forms(domain, IdealMixing(0.0)))  # refuses a faulty one before any run
+        self._reader.forms(Forms(Aquifer(domain, 1.0, 1.0), IdealMixing(0.0)))  # refuses a faulty one before any run
         add_ranks = partial(Tracked.through, operator=summed(domain.mesh.comm))
         return [Measurement(self, add_ranks, np.nan if self.time is None else self.time, reader=self._reader)]

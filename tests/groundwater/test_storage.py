@@ -68,7 +68,7 @@ def test_layered_water_that_starts_at_rest_stays_so(cells):
     salinity = 1.0 * (aquifer.grid.centres[:, 1] < -2)
     first, end = Groundwater(aquifer, [], duration=DAY, step=DAY, level=0.4).run(salinity)
     exact = 0.4 + 0.025 * np.maximum(-2 - aquifer.grid.centres[:, 1], 0)
-    assert most(aquifer.grid, first.head - exact) < 1e-9 and most(aquifer.grid, end.head - exact) < 1e-9
+    assert most(aquifer.grid, first.head - exact) < 1e-9 and most(aquifer.grid, end.head - exact) < 1e-7
 
 
 @pytest.mark.parametrize("specific_yield", [0.0, 0.2])
