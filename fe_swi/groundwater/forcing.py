@@ -29,9 +29,9 @@ from fe_swi.groundwater.drains import drain_conductances
 #: - "head": metres added to each owned cell's first head, in an aquifer that stores water.
 #: - "leakance": the logarithm of a factor on each boundary's leakance.
 #: - "inflow", "pumping": the logarithm of a factor on each boundary's flux, or each well's pumping.
-#: - "extra_pumping": m³/s added to each well's pumping.
+#: - "extra_pumping": m³/s added to each well's pumping; with `Drivers.set_seasons`, for one season after another.
 type Controls = Mapping[str, Array]
-#: For each boundary and then each well, its level, flux or pumping, and its salinity.
+#: For each boundary and then each well, its level, flux or pumping, and its salinity; then each season's share.
 type Amounts = tuple[tuple[float, float], ...]
 
 
@@ -64,6 +64,7 @@ class Forcing:
     well_concentration: Array
     pumps: Array  #: which wells pump, rather than inject
     net_rates: Array
+    seasons: Array  #: each season's share of the time
     #: Each well's share (wells, cells) in each cell.
     shares: sparse.csr_array
     #: The facets through which water leaves without its salt; None if no boundary evaporates.
@@ -114,6 +115,7 @@ class Drivers:
         given = [(b.level if isinstance(b, Water | Drain) else b.flux, b.salinity) for b in boundaries]  # type: ignore[attr-defined]
         given += [(well.pumping, well.salinity) for well in wells]
         self._series = [(Series.of(amount), Series.of(salinity)) for amount, salinity in given]
+        self._seasons = 0
 
         horizontal = np.exp(np.log(aquifer.hydraulic_conductivity[:, :-1]).mean(axis=1))
         self._transmissivity = sparse.lil_array((len(wells), grid.cells))
@@ -135,6 +137,11 @@ class Drivers:
             bare[facets] |= isinstance(boundary, Water)
         bare &= grid.exterior & (aquifer.specific_yield[cells] > 0)
         self._seeping = bare * areas / np.einsum("fa,fa->f", grid.facet_normals, grid.arms[cells, slots])
+
+    def set_seasons(self, seasons: Sequence[Series]) -> None:
+        """Gives "extra_pumping" a rate for each season, which is a series of ones and zeros."""
+        self._seasons = len(seasons)
+        self._series[len(self.boundaries) + len(self.wells) :] = [(each, Series.constant(0.0)) for each in seasons]
 
     def _submerged(self, facets: Array, level: float) -> Array:
         grid = self._grid
@@ -164,6 +171,8 @@ class Drivers:
         sizes = dict.fromkeys((*GROUND, "head"), (self._grid.cells, "owned cells"))
         sizes["inflow"] = sizes["leakance"] = len(self.boundaries), "boundaries"
         sizes["pumping"] = sizes["extra_pumping"] = len(self.wells), "wells"
+        if self._seasons:
+            sizes["extra_pumping"] = self._seasons * len(self.wells), "wells in all seasons"
         if unknown := [name for name in controls if name not in sizes]:
             raise InputError(
                 *(f"there is no control {name!r}; the controls are {', '.join(sizes)}" for name in unknown)
@@ -217,7 +226,8 @@ class Drivers:
 
     def forcing(self, means: Amounts, controls: Controls) -> Forcing:
         grid, count = self._grid, len(self.boundaries)
-        amounts, salinities = np.array(means).reshape(-1, 2).T
+        given, shares = np.split(np.array(means).reshape(-1, 2), [count + len(self.wells)])
+        (amounts, salinities), seasons = given.T, shares[:, 0] if len(shares) else np.ones(1)
         concentrations, owner = self._law.concentration(salinities), np.full(grid.facets, -1)
         water, rain, drain = (
             np.array([isinstance(b, x) for b in self.boundaries], bool) for x in (Water, Recharge, Drain)
@@ -231,7 +241,8 @@ class Drivers:
         wet, level = on_facets(water), on_facets(water * amounts[:count])
         fluxes = amounts[:count] * np.exp(controls.get("inflow", 0.0))
         rates = amounts[count:] * np.exp(controls.get("pumping", 0.0))
-        net, stated = rates + controls.get("extra_pumping", 0.0), self._drains.sum(axis=0)
+        extra = seasons @ controls["extra_pumping"].reshape(len(seasons), -1) if "extra_pumping" in controls else 0.0
+        net, stated = rates + extra, self._drains.sum(axis=0)
         evaporates = self._drawing(means) & (salinities[:count] == 0)
         return Forcing(
             submerged=wet,
@@ -253,6 +264,7 @@ class Drivers:
             well_concentration=concentrations[count:],
             pumps=net >= 0,
             net_rates=net,
+            seasons=seasons,
             evaporating=on_facets(evaporates) if evaporates.any() else None,
             **self._wells(net, concentrations[count:], controls),
         )
@@ -287,7 +299,8 @@ class Drivers:
         # A well takes rate × share from a cell, and its shares follow the permeability along its screen.
         mixed = gather.after(Operator.matrix(forcing.shares))
         d_permeability, net = changes.get("permeability", FIXED), forcing.net_rates
-        d_rates = forcing.rates * changes.get("pumping", FIXED) + changes.get("extra_pumping", FIXED)
+        in_season = Operator(lambda x: forcing.seasons @ x.reshape(-1, len(net)), lambda y: np.kron(forcing.seasons, y))
+        d_rates = forcing.rates * changes.get("pumping", FIXED) + in_season(changes.get("extra_pumping", FIXED))
         d_rates = d_rates - net * mixed(d_permeability)
         injects = -1.0 * ~forcing.pumps
         d_pumped, d_injected, d_salt = (

@@ -34,7 +34,8 @@ class Trajectory:
     """One run, the `snapshots` taken of it, and their derivatives.
 
     Those are with respect to "initial", the initial salinity, and to the `controls`: all of them, or those that are
-    `varied`. `frozen` leaves out the effect of salinity on the flow.
+    `varied`. `frozen` leaves out the effect of salinity on the flow. An `eager` run is linearised as it goes, which
+    saves one run where a derivative is sure to be asked for.
     """
 
     def __init__(
@@ -46,6 +47,7 @@ class Trajectory:
         frozen: bool = False,
         memory: float = MEMORY,
         varied: Collection[str] | None = None,
+        eager: bool = False,
     ) -> None:
         self._model, self._stepper, self._frozen = model, model.stepper(controls), frozen
         self._controls = [name for name in controls if varied is None or name in varied]
@@ -72,7 +74,10 @@ class Trajectory:
         found: dict[int, Array] = {}
         partial: dict[int, Array] = {}
         for k in range(self._last + 1):
-            state = self._advance(state, k - 1, k) if k else state
+            if k and eager and k <= self._step_room:
+                state = self._linearise(k, state)[0]
+            elif k:
+                state = self._advance(state, k - 1, k)
             if k in self._uses or self._last < self._state_room:
                 self._states[k] = state
             if k in self._uses:

@@ -215,3 +215,21 @@ def test_checkpointing_changes_nothing(steps_kept):
     for name, gradient in whole.adjoint(weights).items():
         np.testing.assert_allclose(tight.adjoint(weights)[name], gradient, rtol=1e-9, atol=1e-12)
     np.testing.assert_allclose(tight.tangent(directions), whole.tangent(directions), rtol=1e-9, atol=1e-12)
+
+
+def test_pumping_by_season_is_that_of_a_schedule_and_has_exact_derivatives():
+    model, scheduled = coast(2, "hexahedra"), coast(2, "hexahedra")
+    point, _ = point_and_directions(model)
+    summer = Series(np.array([0, 15 * DAY]), np.array([0.0, 1.0]))
+    model.drivers.set_seasons([Series(summer.times, 1 - summer.values), summer])
+    point["extra_pumping"], point["pumping"] = np.array([1e-6, 0, 2e-6, 0]), np.zeros(2)
+    doubled = point | {"extra_pumping": np.zeros(2), "pumping": np.log([2, 1])}
+    trajectory, direction = run(model, point, eager=True), np.array([1e-6, 5e-7, -2e-6, 1e-7])
+    np.testing.assert_allclose(trajectory.values, run(scheduled, doubled).values, atol=1e-12)
+
+    def values(x):
+        return np.concatenate(run(model, point | {"extra_pumping": x}).values)
+
+    tangent = np.concatenate(trajectory.tangent({"extra_pumping": direction}))
+    assert taylor_test(values, point["extra_pumping"], direction, tangent, model.grid.comm, 1e-3) > 1.8
+    assert dot_gap(model, trajectory, "extra_pumping", direction) < 1e-10
