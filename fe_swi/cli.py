@@ -93,7 +93,7 @@ def _parser() -> argparse.ArgumentParser:
         "--field",
         default="salinity",
         help="salinity (mass fraction of sea water; default), head (fresh-water, m), resistivity (ohm m), "
-        "salinity_sd, or any other field of the result",
+        "water_table (m, at any x and y), salinity_sd, or any other field of the result",
     )
     probe.add_argument(
         "--time", help='start, end, a date, or a time such as "30 day" (default: each row\'s own, or else the end)'

@@ -12,7 +12,7 @@ from fe_swi.fem.operators import Array
 from fe_swi.fem.parallel import largest
 from fe_swi.fem.variation import Tracked
 from fe_swi.geophysics.petrophysics import ARCHIE_BY_LAYER
-from fe_swi.inversion.coupled import DEPARTURES
+from fe_swi.inversion.coupled import ROCK
 from fe_swi.inversion.repeats import Shifts
 from fe_swi.mesh.domain import Domain
 from fe_swi.results.result import Result
@@ -23,8 +23,10 @@ if TYPE_CHECKING:
 
 
 #: The logarithms of factors over the cells: those that the flow takes as controls, and all.
-_CONTROLS = tuple(name for name in ground_of(UNKNOWNS.values()) if name not in DEPARTURES)
-_FIELDS = (*_CONTROLS, *DEPARTURES)
+_CONTROLS = tuple(name for name in ground_of(UNKNOWNS.values()) if name not in ROCK)
+_FIELDS = (*_CONTROLS, *(name for name in ground_of(UNKNOWNS.values()) if name in ROCK))
+#: The controls that have a value for each boundary.
+_BY_BOUNDARY = ("inflow", "leakance")
 #: Stands for a remote electrode's coordinates, since a result holds finite numbers only.
 _REMOTE = 1e300
 
@@ -46,10 +48,10 @@ def store_ground(recorder: Recorder, found: "Estimate") -> None:
     if shifts := found.shifts:
         positions = np.nan_to_num(shifts.positions, nan=_REMOTE).reshape(-1, 12)
         writer.array("repeated-errors", np.column_stack([positions, shifts.knees, shifts.values]), per_cell=False)
-    for name in (*_CONTROLS, "inflow"):
+    for name in (*_CONTROLS, *_BY_BOUNDARY):
         if found.uncertainty and name in found.uncertainty.members:
             departures = found.uncertainty.members[name] - best.get(name, 0.0)
-            writer.array(f"members-{name}", departures, per_cell=name != "inflow")
+            writer.array(f"members-{name}", departures, per_cell=name in _CONTROLS)
             if name == "permeability":
                 writer.snapshot("log_permeability_sd", end=np.sqrt(np.mean(departures**2, axis=0)))
 
@@ -93,13 +95,13 @@ def stored_parameters(result: Result, site: Site) -> dict[str, Array]:
 
 
 def _stored_numbers(result: Result, site: Site) -> dict[str, Array]:
-    """The estimated factors on inflow and on Archie's parameters, for this case's boundaries and layers."""
+    """The estimated factors on inflow, leakance and on Archie's parameters, for this case's boundaries and layers."""
     found = {}
     for name, given in result.summary.get("log_factors", {}).items():
         if name == "pumping":
             log.warning("the estimate of past pumping is not applied: the case's rates are taken as the plan")
-        elif name == "inflow":
-            log.info("each inflow is scaled as was estimated for the boundary of its name")
+        elif name in _BY_BOUNDARY:
+            log.info(f"each {name} is scaled as was estimated for the boundary of its name")
             found[name] = _by_name(given["names"], _boundary_names(site), np.array(given["values"]))
             lost = [x for x, value in zip(given["names"], given["values"], strict=True) if value]
             if lost := [x for x in lost if x not in _boundary_names(site)]:
@@ -117,9 +119,9 @@ def stored_departures(result: Result, site: Site) -> dict[str, Array]:
         for name in _CONTROLS
         if f"members-{name}" in result.arrays
     }
-    if "members-inflow" in result.arrays:
-        names = result.summary["log_factors"]["inflow"]["names"]
-        found["inflow"] = _by_name(names, _boundary_names(site), result.array("members-inflow"))
+    for name in (name for name in _BY_BOUNDARY if f"members-{name}" in result.arrays):
+        names = result.summary["log_factors"][name]["names"]
+        found[name] = _by_name(names, _boundary_names(site), result.array(f"members-{name}"))
     return found
 
 

@@ -10,6 +10,7 @@ from fe_swi.fem.operators import Array
 from fe_swi.fem.parallel import total
 from fe_swi.fem.variation import Tracked
 from fe_swi.inversion.estimate import Estimate
+from fe_swi.inversion.fields import owned
 from fe_swi.inversion.methods import method_class
 from fe_swi.inversion.uncertainty import Uncertainty
 from fe_swi.observations.observation import Measurement
@@ -48,9 +49,8 @@ def record_estimate(recorder: Recorder, found: Estimate, guess: Array, method: s
 
 
 def _warn_beyond_salinity(site: Site, found: Estimate) -> None:
-    law = site.model.law({})
-    pairs = zip(found.salinity, found.conductivity, strict=True)
-    beyond = np.any([np.abs(np.log(law.conductivity(salinity) / field)) > 1e-3 for salinity, field in pairs], axis=0)
+    pairs = zip(found.fields.log_conductivity, found.fields.ert_log_conductivity, strict=True)
+    beyond = np.any([np.abs(owned(by_law) - owned(own)) > 1e-3 for by_law, own in pairs], axis=0)
     if count := total(site.comm, int(beyond.sum())):
         log.warning(
             f"in {count} cells no salinity from 0 to 1 gives the estimated conductivity; the nearest is reported"
@@ -64,6 +64,8 @@ def _record_uncertainty(recorder: Recorder, spread: Uncertainty) -> None:
     for i in range(recorder.site.options.samples):
         writer.snapshot(f"sample_{i + 1}", members["initial"][i], members["final"][i])
     writer.array("members-salinity", members["final"], per_cell=True)
+    if "final_head" in members:
+        writer.array("members-head", members["final_head"], per_cell=True)
     recorder.summary["members_chi2"] = {kind: np.median(each) for kind, each in spread.chi2.items()}
 
 

@@ -1,6 +1,7 @@
 """The rules between the keys of the groundwater model: time, layers, boundaries, wells and the initial state."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +43,7 @@ def settle_flow(case: Case, purpose: Purpose, context: Context) -> Case:
         _check_outlet(case, context)
     elif purpose == "forecast" and case.mesh and context.lacks(case, "time"):
         context.refuse(case.place, "a forecast needs [time], with its duration and step.")
+    _check_drained(case, context)
     _require_initial(case, purpose, context)
     return case
 
@@ -199,9 +201,13 @@ def _stores(case: Case) -> bool:
     return any(x != 0 for layer in case.layers for x in (layer.specific_storage, layer.specific_yield))
 
 
+def _numbers(given: object) -> Any:
+    return given.values if isinstance(given, PointField) else given
+
+
 def _check_storage(case: Case, context: Context) -> None:
     for layer in case.layers:
-        drained, pores = (x.values if isinstance(x, PointField) else x for x in (layer.specific_yield, layer.porosity))
+        drained, pores = _numbers(layer.specific_yield), _numbers(layer.porosity)
         if pores is not None and np.min(drained) > np.max(pores):
             context.refuse(
                 layer.at("specific_yield"), "it is above the porosity, so more would drain than the pores hold."
@@ -212,6 +218,21 @@ def _check_storage(case: Case, context: Context) -> None:
         )
     if case.initial and case.initial.level is not None and not _stores(case):
         context.notice(case.initial.at("level"), "it has no effect: no layer has specific_storage or specific_yield.")
+
+
+def _check_drained(case: Case, context: Context) -> None:
+    """What data of conductivity will see above the water table."""
+    for layer in case.layers if case.needing("conductivity") else ():
+        drained, pores = _numbers(layer.specific_yield), _numbers(layer.porosity)
+        if not case.time and np.any(drained):
+            cause = "with no [time] there is no flow, and so no water table: the ground conducts as if saturated."
+            context.notice(layer.at("specific_yield"), cause)
+        elif pores is not None and layer.saturation_exponent and np.min(drained) > 0.98 * np.max(pores):
+            context.notice(
+                layer.at("specific_yield"),
+                "it leaves no water in drained ground, which then all but insulates. Give the total porosity, or a "
+                "smaller specific yield.",
+            )
 
 
 def _check_outlet(case: Case, context: Context) -> None:

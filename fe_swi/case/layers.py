@@ -91,6 +91,10 @@ class Layers:
             surface_conductivity=np.where(pores, self.values("surface_conductivity"), bulk),
         )
 
+    def saturation_exponent(self) -> Array:
+        """Ground of a `bulk_conductivity` keeps that as it drains."""
+        return np.nan_to_num(self.values("saturation_exponent")) * np.isnan(self.values("bulk_conductivity"))
+
     def electrical_anisotropy(self) -> Array | None:
         """The tensor that each owned cell's electrical conductivity multiplies, unless all are isotropic."""
         if all(layer.electrical_anisotropy == 1 for layer in self._case.layers):

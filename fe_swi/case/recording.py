@@ -9,18 +9,26 @@ from typing import Any
 import numpy as np
 
 from fe_swi.case.site import Site
+from fe_swi.errors import SolverError
 from fe_swi.fem.operators import Array
 from fe_swi.fem.parallel import largest
 from fe_swi.fem.variation import Tracked
+from fe_swi.formats.tables import write_table
 from fe_swi.formats.writing import on_first_rank
+from fe_swi.groundwater.ledger import Budget
 from fe_swi.groundwater.model import Groundwater, State
 from fe_swi.groundwater.snapshots import Snapshots
+from fe_swi.groundwater.stepper import Stepper
+from fe_swi.groundwater.water_table import WaterTable
 from fe_swi.inversion.coupled import ROCK, Prediction
 from fe_swi.inversion.misfit import robust_weights
 from fe_swi.inversion.repeats import Shifts
+from fe_swi.results.budget import budget_columns, budget_summary
 from fe_swi.results.hydraulics import hydraulics
-from fe_swi.results.output import OutputFolder
+from fe_swi.results.output import BUDGET, OutputFolder
 from fe_swi.results.result import Result, ResultWriter
+from fe_swi.results.store import Store
+from fe_swi.results.stored_heads import CONDUCTING
 
 log = logging.getLogger("fe_swi")
 
@@ -40,6 +48,7 @@ class Recorder:
                 "salinity": "mass fraction of sea water: 0 is fresh, 1 is the sea",
                 "head": "fresh-water head, m",
                 "boundary_flow": "net inflow, m^3/s",
+                "budget": "what has entered the moving water so far: m^3 of water, and salt as m^3 of sea water",
                 "time": "seconds from the case's beginning",
             },
             "cells": site.domain.grid.index_map.size_global,
@@ -58,9 +67,12 @@ class Recorder:
         model, replaced = self.site.model, replaced or {}
         tracked = {name: Tracked(x) for name, x in parameters.items()}
 
-        def write(when: float, fields: Fields) -> None:
+        def write(when: float, fields: Fields, wet: Array | None = None) -> None:
             if model.rock:
-                fields = {"conductivity": model.conductivity(tracked, Tracked(fields["salinity"])).value, **fields}
+                salinity, share = Tracked(fields["salinity"]), None if wet is None else Tracked(wet)
+                fields = {"conductivity": model.conductivity(tracked, salinity, share).value, **fields}
+            if wet is not None:
+                fields = {**fields, "saturation": model.saturation(tracked, wet)}
             self.writer.state(when, fields)
 
         if model.groundwater:
@@ -77,7 +89,7 @@ class Recorder:
         groundwater: Groundwater,
         parameters: Mapping[str, Array],
         replaced: Mapping[float, Fields],
-        write: Callable[[float, Fields], None],
+        write: Callable[[float, Fields, Array | None], None],
     ) -> list[Array]:
         """Returns the fields of the model's snapshots. A replaced time between two steps gets a state of its own."""
         snapshots = Snapshots(groundwater, self.site.model.snapshots)
@@ -85,39 +97,62 @@ class Recorder:
         due = {when: dict(groundwater.bracket(when)) for when in sorted(replaced)}
         found: dict[int, Array] = {}
         partial: dict[int, Array] = {}
-        times, drawn = [], []
-        progress = _Progress(groundwater.times[-1])
+        history: list[tuple[float, Array, Budget]] = []
+        progress, before = _Progress(groundwater.times[-1]), None
+
+        def record(state: State, fields: Fields) -> None:
+            write(state.time, {**_fields(groundwater, stepper, state), **fields}, state.wet)
+            history.append((state.time, state.well_salinity, state.budget))
+            progress.tell(state)
+
         states = groundwater.states(stepper, groundwater.concentration(parameters["initial"]))
-        # A steady run yields its start before its one state.
-        for k, state in enumerate(states, start=-groundwater.steady):
-            for i, mixed in snapshots.mix(k, state.salinity, state.carried, partial):
-                found[i] = snapshots.value(i, mixed, stepper)
-            fields = {"salinity": state.salinity, "head": state.head, "flux": state.flux}
-            for when in (when for when, weights in due.items() if max(weights) == k):
-                if state.whole and len(due[when]) == 1:
-                    fields |= replaced[when]
-                else:
-                    write(when, replaced[when])
-            if state.whole:
-                write(state.time, fields)
-                times.append(state.time)
-                drawn.append(state.well_salinity)
-                progress.tell(state)
+        try:
+            # A steady run yields its start before its one state.
+            for k, state in enumerate(states, start=-groundwater.steady):
+                for i, mixed in snapshots.mix(k, state.salinity, state.carried, partial):
+                    found[i] = snapshots.value(i, mixed, stepper)
+                fields: Fields = {}
+                for when in (when for when, weights in due.items() if max(weights) == k):
+                    if state.whole and len(due[when]) == 1:
+                        fields = {**fields, **replaced[when]}
+                    else:
+                        write(when, replaced[when], _between(before or state, state, due[when][k]))
+                if state.whole:
+                    record(state, fields)
+                before = state
+        except SolverError:
+            if before:
+                if not (before.whole or replaced):
+                    record(before, {})
+                self._close_flow(groundwater, stepper, before, history)
+            raise
+        self._close_flow(groundwater, stepper, state, history)
+        return [found[i] for i in range(len(found))]
+
+    def _close_flow(
+        self, groundwater: Groundwater, stepper: Stepper, last: State, history: Sequence[tuple[float, Array, Budget]]
+    ) -> None:
+        """`history` has the time, the wells' salinity and the budget of each state that was written."""
+        times, drawn, budgets = zip(*history, strict=True)
+        # The way to a steady state is no history, so its budget is that of one step at the end.
+        budget = budget_summary((0.0, groundwater.steady_step)[: len(times)] if groundwater.steady else times, budgets)
         self.summary |= {
-            "steps": state.steps,
-            "substeps": max(len(groundwater.times) - 1, state.steps),
-            "salinity_min": state.salinity_range[0],
-            "salinity_max": state.salinity_range[1],
-            "salt_balance_error": state.salt_balance_error,
-            "water_balance_error": state.water_balance_error,
-            "boundary_flow": state.boundary_flow,
+            "steps": last.steps,
+            "substeps": max(int(np.searchsorted(groundwater.times[:-1], last.time)), last.steps),
+            "salinity_min": last.salinity_range[0],
+            "salinity_max": last.salinity_range[1],
+            "salt_balance_error": last.salt_balance_error,
+            "water_balance_error": last.water_balance_error,
+            "boundary_flow": last.boundary_flow,
             "wells": {
-                well.name: {"position": well.position, "screen": well.screen, "times": times, "salinity": salinity}
+                well.name: {"position": well.position, "screen": well.screen, "times": [*times], "salinity": salinity}
                 for well, salinity in zip(self.site.case.wells, np.transpose(drawn), strict=True)
             },
+            "budget": budget,
         }
+        file = self._claim.draft / BUDGET
+        on_first_rank(self.site.comm, file, lambda: write_table(file, budget_columns(budget)))
         self.writer.hydraulics(hydraulics(groundwater, stepper))
-        return [found[i] for i in range(len(found))]
 
     def predict(self, parameters: Mapping[str, Array], noise: int | None = None, shifts: Shifts | None = None) -> Array:
         """Record the run and its data, and return the last salinity.
@@ -149,8 +184,23 @@ class Recorder:
     def finish(self, warnings: Sequence[str], seconds: float) -> Result:
         self.summary |= {"warnings": list(dict.fromkeys(warnings)), "seconds": seconds}
         self.writer.finish(self.summary, self.site.case.resolved())
+        if "unfinished" in self.summary:
+            self._claim.spare_earlier()
         self._claim.commit()
-        return Result.load(self._claim.folder)
+        return Result(Store(self._claim.folder))
+
+
+def _fields(groundwater: Groundwater, stepper: Stepper, state: State) -> Fields:
+    fields = {"salinity": state.salinity, "head": state.head, "flux": state.flux}
+    if state.wet is None:
+        return fields
+    values = stepper.flow(state.carried, groundwater.drivers.means(*groundwater.interval(0)))[0].values
+    return fields | {"water_table": groundwater.grid.once(WaterTable)(values), CONDUCTING: np.asarray(values["wet"])}
+
+
+def _between(before: State, after: State, share: float) -> Array | None:
+    """The wet shares, so far on the way from one state to the next."""
+    return None if before.wet is None or after.wet is None else before.wet + share * (after.wet - before.wet)
 
 
 class _Progress:

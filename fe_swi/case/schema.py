@@ -104,6 +104,8 @@ class Layer(Part):
     specific_storage: Property = key(Field(Number("1/m", "[0, 1]", "It is in 1/m, and about 1e-5 in sand.")), 0.0)
     #: The water table may lie in a layer that has one.
     specific_yield: Property = key(Field(Number("1", "[0, 1]", 'For a percentage, write 0.2 or "20 %".')), 0.0)
+    #: Above the water table, Archie's pore term is multiplied by the saturation to this power.
+    saturation_exponent: float = key(Number("1", "[0, 10]", "It is about 2 in sand."), 2.0)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

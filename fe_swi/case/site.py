@@ -47,6 +47,7 @@ class Site:
         head: Array | None = None,
     ) -> None:
         self.case, self.comm, self.make_rock, self._head = case, comm, rock, head
+        self._ends: dict[float, tuple[Array | None, Array | None]] = {}
         self.domain = domain or case_domain(case, comm)
         if case.needing("conductivity") and not case.unplaced:
             around = StandingWater(case, self.domain).ground
@@ -111,8 +112,9 @@ class Site:
 
     @cached_property
     def model(self) -> CoupledModel:
-        memory = self.case.numerics.memory
-        return CoupledModel(self.groundwater or self.domain, self.rock, self.data, memory * 1e9 if memory else MEMORY)
+        memory, exponent = self.case.numerics.memory, self.layers.saturation_exponent()
+        flow, memory = self.groundwater or self.domain, memory * 1e9 if memory else MEMORY
+        return CoupledModel(flow, self.rock, self.data, memory, saturation_exponent=exponent)
 
     @property
     def options(self) -> Options:
@@ -158,17 +160,26 @@ class Site:
     @property
     def past(self) -> Guesses | None:
         """The initial salinity under a factor on the earlier case's permeability, if an earlier case is run."""
-        earlier = self.earlier
-        if earlier is None or earlier.groundwater is None:
+        return (lambda factor: self._end_under(factor)[0]) if self.earlier and self.earlier.groundwater else None
+
+    @property
+    def past_heads(self) -> Guesses | None:
+        """The change in the first heads under that factor, if they are the earlier case's."""
+        at_rest = self.case.initial and self.case.initial.level is not None
+        if at_rest or not self.past or (stated := self._earlier_end[1]) is None:
             return None
-        aquifer = earlier.groundwater.aquifer
+        return lambda factor: self._end_under(factor)[1] - stated
 
-        def guess(factor: float) -> Array:
-            """The factor may be large, so the run chooses its own steps."""
-            scaled = aquifer.scaled({"permeability": np.full(earlier.domain.owned, np.log(factor))})
-            return np.asarray(self._end_of(earlier._flow(scaled))[0])
-
-        return guess
+    def _end_under(self, factor: float) -> Any:
+        """The factor may be large, so the run chooses its own steps."""
+        if factor == 1:
+            return self._earlier_end
+        if factor not in self._ends:
+            earlier = self.earlier
+            assert earlier and earlier.groundwater
+            logs = np.full(earlier.domain.owned, np.log(factor))
+            self._ends[factor] = self._end_of(earlier._flow(earlier.groundwater.aquifer.scaled({"permeability": logs})))
+        return self._ends[factor]
 
 
 def _boundary(given: schema.Boundary) -> Boundary:

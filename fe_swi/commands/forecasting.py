@@ -14,7 +14,7 @@ from fe_swi.case.own_rock import require_rock
 from fe_swi.case.recording import Recorder
 from fe_swi.case.site import Site
 from fe_swi.commands import Rock, Settings
-from fe_swi.commands.session import finish, output_folder, session
+from fe_swi.commands.session import finish, keeping, output_folder, session
 from fe_swi.errors import InputError
 from fe_swi.fem.operators import Array
 from fe_swi.groundwater.model import Groundwater
@@ -56,8 +56,9 @@ def forecast(
         site = Site(plan, rock=rock, domain=domain, head=head)
         with output_folder(site, out, overwrite, earlier.folder) as folder:
             recorder = Recorder(site, folder, "forecast")
-            _run_onward(earlier, recorder)
             recorder.summary |= past.summary()
+            with keeping(recorder, run):
+                _run_onward(earlier, recorder)
             return finish(recorder, run)
 
 
@@ -67,15 +68,15 @@ def _run_onward(result: Result, recorder: Recorder) -> None:
     salinity, factors = result.on(site.domain, "salinity"), stored_parameters(result, site)
     controls = {name: x for name, x in factors.items() if name not in ROCK}
     _warn_of_long_steps(groundwater, controls)
-    final = recorder.predict({"initial": salinity, **factors}, shifts=stored_shifts(result))
     map_ground(recorder, stored_fields(result, site.domain))
 
     # What was estimated passes on, so that a forecast can be continued.
     passed = ("log_factors", "hydraulic_conductivity", "ground")
     recorder.summary |= {key: result.summary[key] for key in passed if key in result.summary}
     for name in result.arrays:
-        if name != "members-salinity":
+        if name not in ("members-salinity", "members-head"):
             recorder.writer.array(name, result.array(name), per_cell=False)
+    final = recorder.predict({"initial": salinity, **factors}, shifts=stored_shifts(result))
 
     wells, threshold = recorder.summary["wells"], site.case.forecast.threshold
     members = _members(result, recorder, groundwater, controls, (salinity, final))
@@ -117,7 +118,10 @@ def _members(
             f"the result holds only {len(starts)} members; for {wanted}, invert with inversion.samples = {wanted}"
         )
     log.info(f"running {len(starts)} members")
-    drawn, ends = [], []
+    stores = groundwater.aquifer.stores
+    if stores and "members-head" in result.arrays:
+        varied["head"] = result.array("members-head")[:wanted, index] - result.on(site.domain, "head")
+    drawn, ends, heads = [], [], []
     for k, start in enumerate(starts):
         history = []
         for state in groundwater.run(
@@ -127,6 +131,9 @@ def _members(
                 history.append(state.well_salinity)
         drawn.append(history)
         ends.append(state.salinity)
+        heads.append(state.head)
+    if stores:
+        recorder.writer.array("members-head", np.array(heads), per_cell=True)
     recorder.writer.array("members-salinity", np.array(ends), per_cell=True)
     grid = groundwater.grid
     recorder.writer.snapshot("salinity_sd", deviation(grid, starts, best[0]), deviation(grid, np.array(ends), best[1]))

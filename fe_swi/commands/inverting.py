@@ -90,7 +90,9 @@ def _solve(recorder: Recorder, method: str, journal: Journal) -> None:
             recorder.writer.state(when, {"conductivity": field})
     else:
         assert site.initial is not None
-        found = state = estimate(site.model, site.initial, method, options, journal, past=site.past)
+        found = state = estimate(
+            site.model, site.initial, method, options, journal, past=site.past, past_heads=site.past_heads
+        )
         record_estimate(recorder, state, site.initial, method, surveys)
         findings = state.findings
     if found.conductivity:

@@ -12,7 +12,7 @@ from fe_swi import commands
 from fe_swi.case.own_rock import rock_summary
 from fe_swi.case.recording import Recorder
 from fe_swi.case.site import Site
-from fe_swi.errors import InputError, log
+from fe_swi.errors import InputError, SolverError, log
 from fe_swi.formats.writing import on_first_rank
 from fe_swi.results.output import OutputFolder, claim_folder
 from fe_swi.results.result import Result
@@ -61,11 +61,28 @@ def output_folder(site: Site, out: Path | str, overwrite: bool, *inputs: Path, r
     )
 
 
-def finish(recorder: Recorder, run: Session, truth: Result | None = None) -> Result:
+@contextmanager
+def keeping(recorder: Recorder, run: Session) -> Iterator[None]:
+    """If a solver fails in this block, the states that were reached become a result that is marked unfinished."""
+    try:
+        yield
+    except SolverError as error:
+        if "budget" not in recorder.summary:
+            raise
+        recorder.summary |= {"unfinished": str(error), "verdict": [f"The run is unfinished: {error}."]}
+        try:
+            result = finish(recorder, run, quiet=True)
+        except (InputError, SolverError) as other:
+            raise SolverError(f"{error}. Keeping what it had reached failed too: {other}") from None
+        kept = f"The run up to {result.times[-1]:g} s is kept in {result.folder}, marked as unfinished"
+        raise SolverError(f"{error}. {kept}") from None
+
+
+def finish(recorder: Recorder, run: Session, truth: Result | None = None, quiet: bool = False) -> Result:
     """Puts the result in place, tells its verdict, and draws its report."""
     recorder.summary |= rock_summary(recorder.site)
     result = recorder.finish(run.warnings, run.seconds)
-    for sentence in result.summary.get("verdict", []):
+    for sentence in () if quiet else result.summary.get("verdict", []):
         log.info(sentence)
     safe = f"The result is safe, and lacks only its report. For that, run: fe-swi report {quote(str(result.folder))}"
     try:

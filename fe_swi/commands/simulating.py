@@ -8,7 +8,7 @@ from fe_swi.case import load_case
 from fe_swi.case.recording import Recorder
 from fe_swi.case.site import Site
 from fe_swi.commands import Rock, Settings
-from fe_swi.commands.session import finish, output_folder, session
+from fe_swi.commands.session import finish, keeping, output_folder, session
 from fe_swi.errors import InputError
 from fe_swi.results.result import Result
 from fe_swi.threads import one_thread
@@ -31,5 +31,7 @@ def simulate(
         site = Site(load_case(case, settings, purpose="simulate" if noise is None else "noise"), rock=rock)
         with output_folder(site, out, overwrite) as folder:
             recorder = Recorder(site, folder, "simulate")
-            recorder.predict({"initial": np.zeros(site.domain.owned) if site.initial is None else site.initial}, noise)
+            initial = np.zeros(site.domain.owned) if site.initial is None else site.initial
+            with keeping(recorder, run):
+                recorder.predict({"initial": initial}, noise)
             return finish(recorder, run)

@@ -93,10 +93,10 @@ class Table(TextColumns):
             self.warn(name, f'{doubt} If not, give [time] date_order = "ymd".')
         return self._convert(name, lambda cell: seconds_since(start, cell, order), cells)
 
-    def points(self, section: bool = False) -> np.ndarray:
-        """The columns x, y and z as an (n, 3) array. In a vertical section y is not needed, and is 0."""
+    def points(self, section: bool = False, plan: bool = False) -> np.ndarray:
+        """The columns x, y and z as an (n, 3) array. In a vertical section y is 0, and in a `plan` z is NaN."""
         x, y, z = map(self.axis, "xyz")
-        self.require(*((x, z) if section else (x, y, z)))
+        self.require(x, *[y] * (not section), *[z] * (not plan))
         if section:
             for index in self._matches(y):
                 # One y for all rows is the section's own plane, and says nothing more.
@@ -104,7 +104,9 @@ class Table(TextColumns):
                     self._read.add(index)
                 self._reasons[index] = "A section lies along x."
         across = np.zeros(len(self)) if section else self.coordinates(y)
-        return np.column_stack([self.coordinates(x), across, self.coordinates(z)])
+        return np.column_stack(
+            [self.coordinates(x), across, np.full(len(self), np.nan) if plan else self.coordinates(z)]
+        )
 
     def axis(self, letter: str) -> str:
         """The column for x, y or z, which may have a name such as Easting or Elevation; or else the letter."""

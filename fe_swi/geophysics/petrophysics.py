@@ -105,3 +105,39 @@ class Departed:
             by_salty, by_fresh = by("by_law"), by("when_fresh")
             found |= {name: by_salty * salty[name] + by_fresh * fresh[name] for name in salty}
         return found
+
+    def surface(self) -> Array | float:
+        """The part of the conductivity that does not pass through the pores. Only Archie's law tells it apart."""
+        return np.exp(self.formation) * self.law.surface_conductivity if isinstance(self.law, Archie) else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Drained:
+    """A law of saturated ground, in cells of which only a share is `wet`."""
+
+    law: Departed
+    wet: Array
+    specific_yield: Array
+    porosity: Array
+    wetness: Array | float
+    exponent: Array | float
+
+    def _at(self, salinity: Array) -> partial[Array]:
+        formula = Formula(laws.drained, **vars(self), surface=self.law.surface())
+        return partial(formula, saturated=self.law.conductivity(salinity))
+
+    def conductivity(self, salinity: Array) -> Array:
+        return self._at(salinity)()
+
+    def slope(self, salinity: Array) -> Array:
+        return self._at(salinity)("saturated") * self.law.slope(salinity)
+
+    def sensitivities(self, salinity: Array) -> dict[str, Array]:
+        """Those of the law; the derivatives by `wet` and `wetness`; and that by the logarithm of the specific yield."""
+        by = self._at(salinity)
+        found = {name: by("saturated") * x for name, x in self.law.sensitivities(salinity).items()}
+        for name in found.keys() & {"formation", "surface_conductivity"}:
+            found[name] += by("surface") * self.law.surface()
+        for name in ("porosity", "specific_yield"):
+            found[name] = found.get(name, 0.0) + getattr(self, name) * by(name)
+        return found | {name: by(name) for name in ("wet", "wetness")}

@@ -5,16 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fe_swi.equations import petrophysics as laws
 from fe_swi.errors import InputError
+from fe_swi.fem.formula import Formula
 from fe_swi.fem.operators import Array, Operator
-from fe_swi.fem.parallel import summed
+from fe_swi.fem.parallel import summed, total
 from fe_swi.fem.rowwise import part, take
 from fe_swi.fem.variation import FIXED, Tracked, joined, stacked
-from fe_swi.geophysics.petrophysics import ARCHIE, ARCHIE_BY_LAYER, Archie, Departed, Petrophysics
+from fe_swi.geophysics.petrophysics import ARCHIE, ARCHIE_BY_LAYER, Archie, Departed, Drained, Petrophysics
 from fe_swi.groundwater.aquifer import Field, cell_values
 from fe_swi.groundwater.model import Groundwater
 from fe_swi.groundwater.snapshots import Snapshot
 from fe_swi.groundwater.sweeps import MEMORY, Trajectory
+from fe_swi.groundwater.water_table import WetShares
 from fe_swi.inversion.repeats import Shifts
 from fe_swi.mesh.domain import Domain
 from fe_swi.observations.observation import Measurement, Observation
@@ -22,7 +25,7 @@ from fe_swi.threads import one_thread
 
 #: The fields by which the ground departs from its petrophysical law, and all that changes that law alone.
 DEPARTURES = ("formation", "clay")
-ROCK = (*ARCHIE, *DEPARTURES)
+ROCK = (*ARCHIE, *DEPARTURES, "wetness")
 
 #: "initial", the initial salinity; any of the groundwater model's controls; and the logarithms of factors in `ROCK`.
 type Parameters = Mapping[str, Tracked]
@@ -37,11 +40,18 @@ class Prediction:
     final: Tracked
     #: Of each snapshot: the salinity of the owned cells, or what a reader took from the flow.
     fields: list[Tracked]
+    #: At each survey, the share of each cell that lies under the water table; None where there is none.
+    wet: list[Tracked | None]
+    #: The last heads, if water is stored.
+    head: Tracked | None
 
 
 @one_thread
 class CoupledModel:
-    """A groundwater model, or a bare domain whose salinity stands still; a petrophysical law; and data sets."""
+    """A groundwater model, or a bare domain whose salinity stands still; a petrophysical law; and data sets.
+
+    Above a water table, the law's pore term is multiplied by the saturation to the power `saturation_exponent`.
+    """
 
     def __init__(
         self,
@@ -49,11 +59,16 @@ class CoupledModel:
         rock: Petrophysics | None = None,
         data: Sequence[Observation] = (),
         memory: float = MEMORY,
+        *,
+        saturation_exponent: Field = 2.0,
     ) -> None:
         self.groundwater = groundwater if isinstance(groundwater, Groundwater) else None
         self.domain = groundwater.aquifer.domain if isinstance(groundwater, Groundwater) else groundwater
         self.rock, self.data, self._memory = rock, tuple(data), memory
         self.end = float(self.groundwater.times[-1]) if self.groundwater else 0.0
+        self._exponent = cell_values(self.domain, self.domain.grid, saturation_exponent, "saturation_exponent")
+        if total(self.domain.grid.comm, not np.all((self._exponent >= 0) & (self._exponent < np.inf))):
+            raise InputError("saturation_exponent: must be finite, and 0 or more")
         for each in data:
             if each.needs == "conductivity" and rock is None:
                 raise InputError(f"{each.noun} need a petrophysical law, such as Archie's")
@@ -67,6 +82,12 @@ class CoupledModel:
             self.groundwater.require_outlets(x.time for x in every if x.data.needs == "flow")
         self._snapshots: list[Snapshot] = [("salinity", self.end)]
         self._taken_at = {x: self._snapshot((x.reader or "salinity", x.time)) for x in every if x.salinity is None}
+        stores, unconfined = (
+            self.groundwater and getattr(self.groundwater.aquifer, x) for x in ("stores", "unconfined")
+        )
+        # A survey from outside the run takes the water table of time 0.
+        self._wet_at = {x: self._snapshot((WetShares(), max(x.time, 0.0))) for x in self.surveys if unconfined}
+        self._last_heads = self._snapshot(("head", self.end)) if stores else None
 
     def _timed(self, x: Measurement) -> Measurement:
         """One from outside the run counts as made before it, at a time that its salinity alone decides."""
@@ -90,11 +111,17 @@ class CoupledModel:
     def fitted(self) -> "CoupledModel":
         """The model of only the data that an inversion fits."""
         data = [each for each in self.data if each.fitted]
-        return CoupledModel(self.groundwater or self.domain, self.rock, data, self._memory)
+        flow = self.groundwater or self.domain
+        return CoupledModel(flow, self.rock, data, self._memory, saturation_exponent=self._exponent)
 
     def observe(self, fields: Sequence[Tracked]) -> Prediction:
         """From the fields of `snapshots`."""
-        return Prediction([self._field(x, fields) for x in self.surveys], fields[0], list(fields))
+        salinity, wet = [self._field(x, fields) for x in self.surveys], [self._wet(x, fields) for x in self.surveys]
+        head = None if self._last_heads is None else fields[self._last_heads]
+        return Prediction(salinity, fields[0], list(fields), wet, head)
+
+    def _wet(self, x: Measurement, fields: Sequence[Tracked]) -> Tracked | None:
+        return fields[self._wet_at[x]] if self._wet_at else None
 
     def _field(self, x: Measurement, fields: Sequence[Tracked]) -> Tracked:
         if x.salinity is None:
@@ -138,8 +165,25 @@ class CoupledModel:
         """The petrophysical law, with any of its parameters that are varied."""
         assert self.rock is not None
         cells = {name: x.value for name, x in self._in_cells(parameters).items()}
-        fields = {name: cells.pop(name) for name in DEPARTURES if name in cells}
+        fields = {name: cells[name] for name in DEPARTURES if name in cells}
+        cells = {name: x for name, x in cells.items() if name in (*ARCHIE, "porosity")}
         return Departed(self.rock.scaled(cells) if cells and isinstance(self.rock, Archie) else self.rock, **fields)
+
+    def drained(self, parameters: Parameters, wet: Tracked | None) -> Departed | Drained:
+        """That law under a water table, if these shares of the cells give one."""
+        law = self.law(parameters)
+        return law if wet is None else Drained(law, wet.value, exponent=self._exponent, **self._pores(parameters))
+
+    def saturation(self, parameters: Parameters, wet: Array) -> Array:
+        """The share of the pores that holds water."""
+        return Formula(laws.saturation, wet=wet, **self._pores(parameters))()
+
+    def _pores(self, parameters: Parameters) -> dict[str, Array]:
+        """What decides how much water drained ground retains."""
+        assert self.groundwater
+        aquifer, none = self.groundwater.aquifer, Tracked(np.zeros(1))
+        found = {x: getattr(aquifer, x) * np.exp(parameters.get(x, none).value) for x in ("specific_yield", "porosity")}
+        return found | {"wetness": parameters.get("wetness", none).value}
 
     def _in_cells(self, parameters: Parameters) -> dict[str, Tracked]:
         """The parameters that the law depends on, over the owned cells."""
@@ -149,22 +193,22 @@ class CoupledModel:
                 by_layer = name in ARCHIE_BY_LAYER
                 spread = take(domain.cell_layer[: domain.owned] * by_layer, len(domain.layers) if by_layer else 1)
                 found[name] = x.through(spread.after(summed(domain.mesh.comm).T))
-            elif name in (*DEPARTURES, "porosity"):
+            elif name in (*DEPARTURES, "porosity", "specific_yield", "wetness"):
                 found[name] = x
         return found
 
-    def conductivity(self, parameters: Parameters, salinity: Tracked) -> Tracked:
+    def conductivity(self, parameters: Parameters, salinity: Tracked, wet: Tracked | None = None) -> Tracked:
         """The ground's conductivity at one time (S/m). All data and all results take theirs from here."""
-        law = self.law(parameters)
-        varied = {name: x for name, x in self._in_cells(parameters).items() if x.change is not FIXED}
+        law, inputs = self.drained(parameters, wet), self._in_cells(parameters) | ({"wet": wet} if wet else {})
+        varied = {name: x for name, x in inputs.items() if x.change is not FIXED}
         change = law.slope(salinity.value) * salinity.change
         for name, sensitivity in law.sensitivities(salinity.value).items() if varied else ():
             if name in varied:
                 change = change + sensitivity * varied[name].change
         return Tracked(law.conductivity(salinity.value), change)
 
-    def log_conductivity(self, parameters: Parameters, salinity: Tracked) -> Tracked:
-        conductivity, change = self.conductivity(parameters, salinity)
+    def log_conductivity(self, parameters: Parameters, salinity: Tracked, wet: Tracked | None = None) -> Tracked:
+        conductivity, change = self.conductivity(parameters, salinity, wet)
         return Tracked(np.log(conductivity), 1 / conductivity * change)
 
     def values(
@@ -182,7 +226,7 @@ class CoupledModel:
                 return x.predict(field)
             if conductivity and x.time in conductivity:
                 return x.predict(Tracked(np.log(conductivity[x.time])))
-            return x.predict(self.log_conductivity(parameters, field))
+            return x.predict(self.log_conductivity(parameters, field, self._wet(x, prediction.fields)))
 
         return [in_rows(self._measurements[each], predict) for each in (self.data if data is None else data)]
 

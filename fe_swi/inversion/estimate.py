@@ -104,10 +104,12 @@ def estimate(
     *,
     past: Callable[[float], Field] | None = None,
     callback: Callable[[Iteration], object] | None = None,
+    past_heads: Callable[[float], Array] | None = None,
 ) -> Estimate:
     """Estimate the initial salinity, and whatever else `options` names, from the model's data.
 
     If an earlier run made the first guess, `past` makes it again with a factor on that run's permeability.
+    Where water is stored, `past_heads` gives the metres by which that factor changes the first heads.
     `callback` receives each iteration's fields as Functions, on every rank.
     """
     options, journal, domain, grid = options or Options(), journal or Journal(), model.domain, model.domain.grid
@@ -121,14 +123,16 @@ def estimate(
     options = replace(options, estimate=() if kind.imaging else _wanted(options, kind))
     guess = cell_values(domain, grid, first_guess, "first guess")
     guesses = (lambda factor: cell_values(domain, grid, past(factor), "past")) if past and model.groundwater else None
-    fitting = Fitting(model, guess, options, journal.constant("blur", BLUR), guesses)
+    fitting = Fitting(model, guess, options, journal.constant("blur", BLUR), guesses, past_heads)
     solution, unknowns, epochs = kind(options).solve(fitting.problem, journal), fitting.unknowns, fitting.epochs
 
     parameters = unknowns.parameters(Tracked(solution.z[: unknowns.rows]))
     conductivity, salinity = [np.exp(field) for field in solution.log_conductivity], solution.salinity
+    prediction = model.run(parameters)
     if kind.imaging:
-        salinity = [salinity_of(model.law(parameters), field) for field in conductivity]
-    prediction = model.overlay(model.run(parameters), dict(zip(epochs.times, salinity, strict=False)))
+        laws = [model.drained(parameters, wet) for wet in fitting.by_time(model, prediction.wet)]
+        salinity = list(map(salinity_of, laws, conductivity))
+    prediction = model.overlay(prediction, dict(zip(epochs.times, salinity, strict=False)))
     own = dict(zip(epochs.times, conductivity, strict=True)) if kind.imaging else {}
     predicted = [x.value for x in model.values(parameters, prediction, conductivity=own)]
     shifts = fitting.shifts(dict(zip(model.data, predicted, strict=True)))

@@ -23,13 +23,19 @@ class Fitting:
     """Of a model's data, those that have values and are not held out."""
 
     def __init__(
-        self, model: CoupledModel, first_guess: Array, options: Options, blur: float, past: Guesses | None
+        self,
+        model: CoupledModel,
+        first_guess: Array,
+        options: Options,
+        blur: float,
+        past: Guesses | None,
+        past_heads: Guesses | None = None,
     ) -> None:
         self.model = model = model.fitted()
         self.options, grid = options, model.domain.grid
         rock = model.rock if model.surveys else None
         self.unknowns = unknowns = Unknowns(
-            Setting(model.domain, model.groundwater, rock, options, first_guess, blur, past)
+            Setting(model.domain, model.groundwater, rock, options, first_guess, blur, past, past_heads)
         )
         self.epochs = Epochs(model.surveys)
         #: The data of the groundwater block.
@@ -99,6 +105,11 @@ class Fitting:
     def state_of(self, model: CoupledModel, parameters: Parameters, prediction: Prediction, terms: list[Term]) -> State:
         """From a run of a `model` that may also have data that are not fitted."""
         cells = {name: parameters[name].value for name in ("initial", *self.unknowns.ground)}
-        fitted = [x for x, each in zip(prediction.salinity, model.surveys, strict=True) if each.data.fitted]
-        rock = partial(model.log_conductivity, parameters)
-        return State(terms, self.epochs.by_time(fitted), rock, cells | {"final": prediction.final.value})
+        rock, wet = partial(model.log_conductivity, parameters), [x for x in self.by_time(model, prediction.wet) if x]
+        return State(
+            terms, self.by_time(model, prediction.salinity), rock, cells | {"final": prediction.final.value}, wet
+        )
+
+    def by_time[T](self, model: CoupledModel, by_survey: Sequence[T]) -> list[T]:
+        """From something for each of a `model`'s surveys, to one for each time at which any is fitted."""
+        return self.epochs.by_time([x for x, each in zip(by_survey, model.surveys, strict=True) if each.data.fitted])

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -35,14 +35,21 @@ class State:
     terms: list[Term]
     #: At the time of each survey.
     salinity: list[Tracked]
-    #: From a salinity to log conductivity.
-    rock: Callable[[Tracked], Tracked]
+    #: From a salinity, and the cells' wet shares if there is a water table, to log conductivity.
+    rock: Callable[..., Tracked]
     #: The "initial" and the "final" salinity, and the fields of the ground, over the owned cells.
     cells: Mapping[str, Array] = field(default_factory=dict)
+    #: The wet shares at the time of each survey; none without a water table.
+    wet: Sequence[Tracked] = ()
 
     @property
     def log_conductivity(self) -> list[Tracked]:
-        return [self.rock(salinity) for salinity in self.salinity]
+        return list(map(self.rock, self.salinity, self.wet) if self.wet else map(self.rock, self.salinity))
+
+    def with_flow_held(self) -> "State":
+        """The same, but only the petrophysical law varies."""
+        salinity, wet = ([Tracked(x.value) for x in each] for each in (self.salinity, self.wet))
+        return replace(self, salinity=salinity, wet=wet)
 
     def fields(self, grid: Grid, own: Sequence[Array | Tracked] = ()) -> Fields:
         """This state as Functions, beside ERT's `own` log conductivity if it has one."""

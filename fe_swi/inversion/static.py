@@ -10,7 +10,7 @@ import numpy as np
 
 from fe_swi.fem.operators import Array
 from fe_swi.fem.parallel import total
-from fe_swi.fem.variation import Linearisation, Tracked
+from fe_swi.fem.variation import Linearisation
 from fe_swi.inversion.problem import Judged
 from fe_swi.inversion.subspace import Directions, orthonormalising
 
@@ -23,7 +23,7 @@ def static_directions(at: Judged, places: Sequence[Array]) -> list[Directions]:
 
     The images are those of the readings' weighted residuals.
     """
-    fields = [at.state.rock(Tracked(salinity.value)).change for salinity in at.state.salinity]
+    fields = [each.change for each in at.state.with_flow_held().log_conductivity]
     to_fields = Linearisation([at.source.change], fields)
     to_residual = Linearisation([field.change for field in at.log_conductivity], [at.ert_residual.change])
 

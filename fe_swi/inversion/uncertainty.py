@@ -36,6 +36,7 @@ class Uncertainty:
     #: One less the deviation over the prior's: 0 where the prior decided the result, and 1 where the data did.
     resolution: tuple[Array, Array]
     #: Draws from the posterior, one in each row: "initial" and "final" salinity, and the other parameters.
+    #: Where water is stored, "final_head" too.
     members: dict[str, Array]
     #: By kind of data, each member's χ².
     chi2: dict[str, Array]
@@ -100,7 +101,8 @@ class Assessment:
     def _states(self, z: Tracked) -> dict[str, Tracked]:
         fitting = self._fitting
         parameters = fitting.unknowns.parameters(rows(z, slice(fitting.unknowns.rows)))
-        return parameters | {"final": fitting.model.run(parameters, fitting.options.sensitivity == "frozen").final}
+        run = fitting.model.run(parameters, fitting.options.sensitivity == "frozen")
+        return parameters | {"final": run.final} | ({"final_head": run.head} if run.head else {})
 
     def _residual(self, z: Tracked) -> Tracked:
         best, objective = self._best, self._solution.objective

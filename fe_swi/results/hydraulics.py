@@ -21,4 +21,5 @@ def hydraulics(groundwater: Groundwater, stepper: Stepper) -> Hydraulics:
         isinstance(groundwater.law, LinearDensity),
         steps[[before != after and not groundwater.aquifer.stores for before, after in pairwise(stored)]],
         steps[[not (drivers.hold(*step) or groundwater.aquifer.stores) for step in steps]],
+        groundwater.aquifer.unconfined,
     )

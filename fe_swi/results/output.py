@@ -1,11 +1,13 @@
 """Where a run may write, and how its result takes an earlier one's place."""
 
 import hashlib
+import json
 import os
 import re
 import shutil
 import tempfile
 from collections.abc import Collection, Sequence
+from itertools import count
 from pathlib import Path
 from typing import Self
 
@@ -19,12 +21,13 @@ STORE = "fe-swi-store"
 XDMF = "fields.xdmf"
 CHECKPOINT = "checkpoint.npz"
 REPORT = "report.html"
+BUDGET = "budget.csv"
 FIGURES = (
     *("salinity", "salinity-3d", "uncertainty", "forecast", "ground"),
     *("resistivity", "pseudosections", "fit", "convergence"),
 )
 
-_OWN_FILES = {SUMMARY, STORE, XDMF, CHECKPOINT, REPORT, *(f"{name}.png" for name in FIGURES)}
+_OWN_FILES = {SUMMARY, STORE, XDMF, CHECKPOINT, REPORT, BUDGET, *(f"{name}.png" for name in FIGURES)}
 _PREDICTED_TABLE = re.compile(r"(ert-\d+|samples|heads)\.csv")
 #: In the store: the digest of the checkpoint that led to the result.
 _SPENT = "checkpoint.sha256"
@@ -50,6 +53,20 @@ class OutputFolder:
     def commit(self) -> None:
         """Puts the finished draft in place of the earlier run's files. Collective."""
         on_first_rank(self._comm, self.folder, self._commit)
+
+    def spare_earlier(self) -> None:
+        """Sends an unfinished result to a new folder within this one, if it would replace a better one. Collective."""
+
+        def move() -> Path:
+            if not (_is_finished(self.folder) or (self.folder / CHECKPOINT).exists()):
+                return self.folder
+            names = (self.folder / ("unfinished" + f"-{n}" * (n > 1)) for n in count(1))
+            (inner := next(name for name in names if not os.path.lexists(name))).mkdir()
+            self.draft.rename(inner / DRAFT)
+            return inner
+
+        self.folder = on_first_rank(self._comm, self.folder, move)
+        self.draft = self.folder / DRAFT
 
     def _commit(self) -> None:
         checkpoint = self.folder / CHECKPOINT
@@ -86,6 +103,14 @@ def put_in_place(folder: Path) -> None:
 def is_waiting(folder: Path) -> bool:
     """Whether a finished result has yet to be put in place."""
     return (folder / READY).is_dir()
+
+
+def _is_finished(folder: Path) -> bool:
+    """Whether the folder holds a result, other than what a failed run kept."""
+    try:
+        return "unfinished" not in json.loads((folder / SUMMARY).read_bytes())
+    except (OSError, ValueError, TypeError):
+        return (folder / SUMMARY).exists()
 
 
 def is_spent(folder: Path) -> bool:
@@ -153,7 +178,7 @@ def _claim_folder(folder: Path, inputs: Sequence[Path], overwrite: bool, resume:
     begun, checkpoint = (folder / STORE).is_dir(), (folder / CHECKPOINT).exists()
     if not overwrite:
         # A checkpoint stands beside a summary until its report is written, or while it is to replace that result.
-        if begun and (folder / SUMMARY).exists() and not checkpoint:
+        if begun and _is_finished(folder) and not checkpoint:
             raise InputError(f"{folder}: this folder holds a finished result. Choose another, or add --overwrite.")
         if checkpoint and not resume:
             raise InputError(

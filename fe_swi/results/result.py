@@ -10,6 +10,7 @@ from fe_swi.errors import InputError, first_problems
 from fe_swi.fem.operators import Array
 from fe_swi.formats.text import quoted, suggestion
 from fe_swi.results.store import Fit, Store, field_file
+from fe_swi.results.stored_heads import CONDUCTING
 from fe_swi.results.writer import ResultWriter
 
 if TYPE_CHECKING:
@@ -41,7 +42,7 @@ class Result:
     @property
     def fields(self) -> list[str]:
         """The names that `field` accepts."""
-        names = {*self.store.series, *self.store.snapshots}
+        names = {*self.store.series, *self.store.snapshots} - {CONDUCTING}
         return sorted(names | ({"resistivity"} if names & {"conductivity", "ert_conductivity"} else set()))
 
     @property
@@ -61,10 +62,10 @@ class Result:
     def probe(self, points: Array, field: str = "salinity", time: str | float | Array = "end") -> Array:
         """The field in the cell that holds each point (x, y, z); a head is that of the point itself.
 
-        A section ignores y. An array of times gives each point its own.
+        A section ignores y, and "water_table" ignores z. An array of times gives each point its own.
         """
         points, axes = np.asarray(points, float).reshape(-1, 3), self.store.axes
-        cells = self.store.locate(points)
+        cells = self.store.locate_in_plan(points) if field == "water_table" else self.store.locate(points)
         if len(outside := np.flatnonzero(cells < 0)):
             raise self._outside(points, outside)
         if not isinstance(time, np.ndarray) or not time.ndim:
@@ -123,14 +124,14 @@ class Result:
         low, high = self.store.points.min(axis=0), self.store.points.max(axis=0)
         spans = ", ".join(f"{'xyz'[axis]} from {low[axis]:.10g} to {high[axis]:.10g}" for axis in self.store.axes)
         problems = (
-            f"{self.folder}: the point in row {row + 1}, ({', '.join(f'{x:.10g}' for x in points[row])}), "
+            f"{self.folder}: the point in row {row + 1}, ({', '.join(f'{x:.10g}' for x in points[row] if x == x)}), "
             f"is outside the mesh, which spans {spans}."
             for row in rows
         )
         return InputError(*first_problems(problems, len(rows), self.folder, "points are outside the mesh"))
 
     def _values(self, name: str, time: str | float, cells: Array | slice) -> Array:
-        if name not in self.fields:
+        if name not in self.store.series and name not in self.fields:
             raise self._absent("field", name, self.fields)
         if name == "resistivity":
             conductivity = "conductivity" if "conductivity" in self.fields else "ert_conductivity"

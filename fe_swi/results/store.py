@@ -17,7 +17,7 @@ from fe_swi.fem.operators import Array
 from fe_swi.results import stored_heads
 from fe_swi.results.output import CHECKPOINT, STORE, SUMMARY, is_spent, is_waiting
 
-FORMAT = 2
+FORMAT = 3
 INDEX = "index.json"
 CASE = "case.toml"
 
@@ -92,7 +92,9 @@ class Store:
         self.axes = [0, 2] if self.section else [0, 1, 2]
 
     def warn_if_outdated(self) -> None:
-        """Warns if an unfinished inversion is to replace this result."""
+        """Warns if its run stopped early, or if an unfinished inversion is to replace this result."""
+        if stopped := self.summary.get("unfinished"):
+            log.warning(f"{self.folder} is unfinished, and ends at {self.times[-1]:g} s: {stopped}")
         if (self.folder / CHECKPOINT).exists() and not is_spent(self.folder):
             log.warning(
                 f"{self.folder} holds an unfinished inversion, and this is the result from before it. "
@@ -148,6 +150,12 @@ class Store:
         from fe_swi.fem.search import find_cells
 
         return find_cells(self.points[:, self.axes], self.cells, self.cell_type, points[:, self.axes])
+
+    def locate_in_plan(self, points: Array) -> Array:
+        """The highest cell over or under each point (x, y, z), or -1."""
+        from fe_swi.results.plan_search import highest_cells
+
+        return highest_cells(self.points[:, self.axes], self.cells, self.cell_type, points[:, self.axes])
 
     def load(self, name: str) -> Array:
         with _intact(self.folder / STORE / name) as file:

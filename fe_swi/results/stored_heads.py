@@ -10,6 +10,8 @@ from fe_swi.errors import log
 from fe_swi.fem.operators import Array
 
 FILE = "hydraulics.npz"
+#: A series that is stored for this alone: the wet share of each cell that conducted the flow of the last step.
+CONDUCTING = "conducting"
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,8 @@ class Hydraulics:
     #: The (start, end) of each step whose forcing is not that of the state before, and of each in which it varies.
     changed: Array
     varying: Array
+    #: Whether there is a water table.
+    unconfined: bool = False
 
     def heads(self, field: Callable[[str, float], Array], cells: Array, points: Array, time: float) -> Array:
         """At `points` in these `cells`, whose stored values at any time `field` gives."""
@@ -37,7 +41,14 @@ class Hydraulics:
         time = self.changed[(self.changed[:, 0] < time) & (time < self.changed[:, 1]), 1].max(initial=time)
         law = (LinearDensity if self.linear_density else IdealMixing)(self.contrast)
         density, offsets = law.excess_density(law.concentration(field("salinity", time))), points - self.centres[cells]
-        flux, own = field("flux", time), self.conductivity[cells]
-        slope = flux / own if own.ndim == 2 else np.linalg.solve(own, flux[:, :, None])[:, :, 0]
-        loss = np.einsum("pa,pa->p", slope, offsets)
+        flux, level = field("flux", time), np.arange(points.shape[1]) < points.shape[1] - 1
+        loss = self._loss(cells, flux, offsets)
+        if self.unconfined:  # see `fe_swi.equations.storage.drained_darcy`
+            loss += (1 / field(CONDUCTING, time) - 1) * self._loss(cells, level * flux, level * offsets)
         return field("head", time) - loss - density * offsets[:, -1]
+
+    def _loss(self, cells: Array, flux: Array, offsets: Array) -> Array:
+        """K⁻¹ q · offset"""
+        own = self.conductivity[cells]
+        slope = flux / own if own.ndim == 2 else np.linalg.solve(own, flux[:, :, None])[:, :, 0]
+        return np.einsum("pa,pa->p", slope, offsets)

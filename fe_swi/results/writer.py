@@ -143,7 +143,7 @@ class ResultWriter:
             constant |= {name if keys == ["end"] else f"{name}_{key}": field_file(name, key) for key in keys}
         files: list[dict[str, str]] = [{} for _ in range(count)]
         for name, steps in self._series.items():
-            for step in steps:
+            for step in steps if name != stored_heads.CONDUCTING else ():
                 files[step][name] = field_file(name, step)
         return [constant | varying for varying in files]
 

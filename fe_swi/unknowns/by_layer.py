@@ -20,11 +20,16 @@ class ByLayer(Unknown):
     def __init_subclass__(cls) -> None:
         cls.ground = (cls.name,)
 
+    def present(self) -> Array:
+        """Which layers have the property."""
+        return np.ones(len(self.setting.domain.layers), bool)
+
     def numbers(self) -> dict[str, Array]:
-        return {f"layer_{self.name}": np.full(len(self.setting.domain.layers), getattr(self, f"{self.name}_deviation"))}
+        return {f"layer_{self.name}": getattr(self, f"{self.name}_deviation") * self.present()}
 
     def parameters(self, values: Mapping[str, Tracked]) -> dict[str, Tracked]:
         return {self.name: values[f"layer_{self.name}"].through(from_layers(self.setting.domain))}
 
     def factors(self, values: Mapping[str, Tracked]) -> list[Factor]:
-        return named_factors(values[f"layer_{self.name}"], self.setting.domain.layers, f"the {self.noun} of {{label}}")
+        labels = [name if has else None for name, has in zip(self.setting.domain.layers, self.present(), strict=True)]
+        return named_factors(values[f"layer_{self.name}"], labels, f"the {self.noun} of {{label}}")

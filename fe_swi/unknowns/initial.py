@@ -1,7 +1,7 @@
 """The salinity at the start of the run."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cache, cached_property
 from typing import Any
@@ -35,6 +35,7 @@ class Initial(Unknown):
     A front that lies far from where it was guessed is a poor fit for that field. So with "auto", a guess that an
     earlier run made moves too. That run's log permeability follows the estimated one, plus the number "past", which
     stands for all else that drew the salt further in, or held it back, such as pumping that nobody recorded.
+    The heads that it leaves move with its salt.
     """
 
     name = "initial"
@@ -73,23 +74,30 @@ class Initial(Unknown):
     def parameters(self, values: Mapping[str, Tracked]) -> dict[str, Tracked]:
         if "past" not in values:
             return {"initial": self._about[0](values["initial"])}
-        departure, past = values["initial"], self._log_factor(values)
+        past, heads = self._log_factor(values), self.setting.past_heads
+        found = {"initial": self._between_runs(past, lambda node: self._at(node)(values["initial"]))}
+        if heads:
+            found["head"] = self._between_runs(past, lambda node: Tracked(heads(math.exp(node * SPACING))))
+        return found
+
+    def _between_runs(self, past: Tracked, field: Callable[[int], Tracked]) -> Tracked:
+        """A field that is known for each of the past's runs, at this logarithm of their factor."""
         position = round(float(past.value[0]) / SPACING, 12)
         node, share = divmod(min(max(position, -_FARTHEST), _FARTHEST), 1)
-        blend = low = self._at(int(node))(departure)
+        blend = low = field(int(node))
         if share:
-            blend = low.times(1 - share).plus(self._at(int(node) + 1)(departure).times(share))
+            blend = low.times(1 - share).plus(field(int(node) + 1).times(share))
 
         @cache
         def slope() -> Array:
             """It may take another run, so it waits until a derivative is asked for."""
             if not -_FARTHEST <= position < _FARTHEST:
                 return np.zeros(len(low.value))
-            return (self._at(int(node) + 1)(departure).value - low.value) / SPACING
+            return (field(int(node) + 1).value - low.value) / SPACING
 
         comm = self.setting.domain.mesh.comm
         moved = Operator(lambda x: slope() * x, lambda y: total(comm, np.array([slope() @ y])))
-        return {"initial": Tracked(blend.value, blend.change + moved(past.change))}
+        return Tracked(blend.value, blend.change + moved(past.change))
 
     def remarks(self, values: Mapping[str, Tracked], view: View) -> list[str]:
         if "past" not in values or abs(past := self._log_factor(values).value[0]) < SPACING:

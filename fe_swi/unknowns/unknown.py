@@ -36,6 +36,8 @@ class Setting:
     #: A front in the first guess moves as if blurred over this share of the prior's shorter length.
     blur: float
     past: Guesses | None = None
+    #: Where water is stored: from the same factor, to the metres by which the first heads then change.
+    past_heads: Guesses | None = None
 
     @cached_property
     def lengths(self) -> tuple[float, float]:
@@ -48,6 +50,17 @@ class Setting:
     @cached_property
     def local_prior(self) -> SmoothPrior:
         return SmoothPrior(self.domain, shortened(self.lengths), self.options.prior)
+
+
+def not_transient(groundwater: Groundwater | None) -> str | None:
+    """The obstacle to an unknown that acts only through time."""
+    if groundwater is None:
+        return NO_FLOW
+    return "a steady state does not depend on it; give a duration" if groundwater.steady else None
+
+
+def lasts(case: Any) -> bool:
+    return bool(case.time and not case.time.steady)
 
 
 def from_layers(domain: Domain) -> Operator:
@@ -124,6 +137,11 @@ class Unknown(Configured):
     def needs(case: Any) -> tuple[str, bool]:
         """What a case file must hold for it, and whether this `Case` does. That is asked before any model is built."""
         return "[time]", case.time is not None
+
+    @staticmethod
+    def worthwhile(groundwater: Groundwater) -> bool:
+        """Whether "auto" takes it up with this flow model, if it can."""
+        return True
 
     def fields(self) -> dict[str, Operator]:
         """Each field's map from white noise, which is a square root of its prior's covariance."""

@@ -15,12 +15,18 @@ from fe_swi.unknowns import (
     anisotropy,
     archie,
     dispersivity,
+    first_heads,
     formation,
     inflow,
     initial,
+    leakance,
     permeability,
     porosity,
     pumping,
+    recharge,
+    specific_yield,
+    storage,
+    wetness,
 )
 from fe_swi.unknowns.findings import Factor, View, sentences
 from fe_swi.unknowns.leeway import HELD, Cause, Leeway
@@ -40,6 +46,12 @@ UNKNOWNS: dict[str, type[Unknown]] = {
         porosity.Porosity,
         dispersivity.Dispersivity,
         anisotropy.Anisotropy,
+        wetness.Wetness,
+        storage.Storage,
+        specific_yield.SpecificYield,
+        recharge.Recharge,
+        leakance.Leakance,
+        first_heads.FirstHeads,
     )
 }
 
@@ -160,7 +172,8 @@ def ground_of(kinds: Iterable[type[Unknown]]) -> tuple[str, ...]:
 
 def automatic(groundwater: Groundwater | None, rock: Petrophysics | None) -> list[str]:
     """What `estimate = "auto"` may estimate with these models."""
-    return [name for name, kind in UNKNOWNS.items() if kind.releases and not kind.obstacle(groundwater, rock)]
+    possible = [kind for kind in UNKNOWNS.values() if kind.releases and not kind.obstacle(groundwater, rock)]
+    return [kind.name for kind in possible if groundwater is None or kind.worthwhile(groundwater)]
 
 
 def impossible(groundwater: Groundwater | None, rock: Petrophysics | None, wanted: Sequence[str]) -> list[str]:

@@ -32,6 +32,16 @@ def problems(path, settings=(), purpose="simulate"):
         ("layer.2.top=-3", "overlaps"),
         ("layer.1.bottom=4", "z points up"),
         ("layer.1.top=banks.csv", "Did you mean 'bank.csv'"),
+        ("layer.1.specific_yield=0.4", "above the porosity"),
+        ("layer.1.specific_yield=20", "20 %"),
+        ("layer.1.specific_storage=-1e-5", "1e-5 in sand"),
+        ("layer.1.saturation_exponent=-2", "about 2"),
+        ("boundary.1.leakance=0", "1/day"),
+        ("boundary.2.leakance=1e-6", "inflow takes no leakance"),
+        ("boundary.2={type = 'drain', level = -1}", "drain needs level, leakance"),
+        ("boundary.2={type = 'drain', level = -1, leakance = 1e-6, salinity = 0}", "drain takes no salinity"),
+        ("boundary.2={type = 'drain', level = -30, leakance = 1e-6}", "below the whole aquifer"),
+        ("initial.level=1 day", "measures something else"),
         ("layer.1.name=sand", "also the name"),
         ("layer.snad.porosity=0.3", "Did you mean 'sand'"),
         ("well.2.pumping=0", "1 or 'well 1'"),
@@ -254,3 +264,20 @@ def test_damaged_text_raises_only_input_errors(write_case):
         del lines[rng.randrange(len(lines))]
         outcomes.add(loads_or_is_refused(write_case("\n".join(lines), extends=None), (), rng.choice(PURPOSES)))
     assert outcomes == {True, False}
+
+
+def test_the_papers_scheme_is_refused_where_water_is_stored(write_case):
+    (problem,) = problems(write_case(), ["layer.1.specific_storage=1e-5", "numerics.transport=paper"])
+    assert "no storage and no water table" in problem
+
+
+@pytest.mark.parametrize("name", ["wetness", "storage", "specific_yield", "recharge", "leakance", "head"])
+def test_what_the_case_lacks_cannot_be_estimated(write_case, name):
+    case = write_case('[samples]\nfile = "samples.csv"\nerror = 0.02\n')
+    (problem,) = problems(case, [f"inversion.estimate=['{name}']"], "invert")
+    assert f"'{name}' cannot be estimated in this case" in problem
+
+
+def test_a_drained_zone_without_water_is_doubted(write_case, caplog):
+    load_case(write_case('[[ert]]\nfile = "survey.csv"\n'), ["layer.1.specific_yield=0.35"])
+    assert "leaves no water in drained ground" in caplog.text

@@ -84,7 +84,7 @@ def test_fields_come_back_exactly(tmp_path, cell_type):
 
 
 def test_summary_arrays_and_fits_come_back(result):
-    assert result.summary["chi2"] == {"ert": 1.5} and result.summary["format"] == 2
+    assert result.summary["chi2"] == {"ert": 1.5} and result.summary["format"] == 3
     assert result.times.tolist() == TIMES
     assert result.array("factors").tolist() == [2, 3]
     fit = result.fits["ert-1"]
@@ -131,8 +131,8 @@ def test_unfinished_newer_and_damaged_results_are_refused(result):
     field.write_bytes(field.read_bytes()[:-8])
     with pytest.raises(InputError, match="damaged"):
         result.field("salinity")
-    (result.folder / "summary.json").write_text(json.dumps({"format": 3, "version": "9"}))
-    with pytest.raises(InputError, match="format 3"):
+    (result.folder / "summary.json").write_text(json.dumps({"format": 4, "version": "9"}))
+    with pytest.raises(InputError, match="format 4"):
         Result.load(result.folder)
     (result.folder / "summary.json").unlink()
     with pytest.raises(InputError, match="no finished result"):
