@@ -156,11 +156,20 @@ def _crossings(mesh: Mesh, plan: Array) -> Array:
         cells = cells[(low <= margin) & (high >= -margin)]
     facets = basix.topology(mesh.basix_cell())[dim - 1]
     nodes = (x[cells[:, facets], :dim] - np.append(plan, 0)).reshape(-1, len(facets[0]), dim).swapaxes(0, 1)
+    heights = facet_crossings(nodes)
+    return heights[np.isfinite(heights)]
+
+
+def facet_crossings(nodes: Array) -> Array:
+    """The heights at which the z axis meets facets with the corners (corner, facet, axis), and NaN where it does not.
+
+    A warped facet may be met twice, so they have the shape (roots, facets). A near miss counts too.
+    """
     a, b = nodes[0], nodes[1] - nodes[0]
     with np.errstate(all="ignore"):
-        if dim == 2:
+        if len(nodes) == 2:
             u = -a[:, 0] / b[:, 0]
-            return (a[:, 1] + u * b[:, 1])[np.abs(u - 0.5) < 0.501]
+            return np.where(np.abs(u - 0.5) < 0.501, a[:, 1] + u * b[:, 1], np.nan)[None]
         # A facet is a + b u + (c + d u) v. In plan that vanishes where the two terms are parallel: a quadratic in u.
         c = nodes[2] - a
         d = nodes[3] - nodes[2] - b if len(nodes) == 4 else np.zeros_like(a)
@@ -169,4 +178,5 @@ def _crossings(mesh: Mesh, plan: Array) -> Array:
         u = np.array([constant / q, q / square])
         start, along = a + u[..., None] * b, c + u[..., None] * d
         v = -(start * along)[..., :2].sum(axis=2) / (along[..., :2] ** 2).sum(axis=2)
-        return (start[..., 2] + v * along[..., 2])[(np.abs(u - 0.5) < 0.501) & (np.abs(v - 0.5) < 0.501)]
+        met = (np.abs(u - 0.5) < 0.501) & (np.abs(v - 0.5) < 0.501) & ((u + v < 1.001) | (len(nodes) == 4))
+        return np.where(met, start[..., 2] + v * along[..., 2], np.nan)
