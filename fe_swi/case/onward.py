@@ -118,7 +118,7 @@ class Plan:
             if not (file and self._inherited(file)) or (time and not self._inherited(time)):
                 continue
             with suppress(InputError):  # it is reported when the data are read
-                if holder is not tables:  # a survey has one time, and other data a column of them
+                if holder is not tables or time:  # a survey has one time, and other data a column of them
                     seconds = np.array([_ANY_TIME.read(time, "", context) if time and date_text(time) else np.nan])
                 else:
                     times = row_times(read_table(short(locate(file))), context.calendar)

@@ -9,8 +9,8 @@ from fe_swi.formats.zones import ZONE, is_zone
 
 #: The names of each coordinate, in order of preference.
 AXES = {
-    "x": ("x", "easting", "eastings", "east", "utm_x", "x_utm", "utm_e", "utm_easting", "x_coord", "x_coordinate"),
-    "y": ("y", "northing", "northings", "north", "utm_y", "y_utm", "utm_n", "utm_northing", "y_coord", "y_coordinate"),
+    "x": tuple("x easting eastings east utm_x utmx x_utm utm_e utm_easting x_coord x_coordinate".split()),  # noqa: SIM905
+    "y": tuple("y northing northings north utm_y utmy y_utm utm_n utm_northing y_coord y_coordinate".split()),  # noqa: SIM905
     "z": ("z", "elevation", "elev", "elev.", "altitude", "alt", "z_coord", "z_coordinate"),
 }
 TIME = ("time", "date", "datetime", "date_time", "timestamp")
@@ -20,7 +20,7 @@ _SERIAL_NUMBER = re.compile(r"\s*\((?:LGR S/N|SEN S/N|LBL)[^()]*\)|(?<=[\])])\s*
 _BRACKETS = re.compile(r"(.+?)\s*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))")
 _JOINT = re.compile(r"\s*[,/]\s*| in ")
 _WORD_JOINT = re.compile(r"[_ ]")
-_SUFFIX = re.compile(r"m|cm|mm|ft|feet|met(?:er|re)s|s|h|d|days?|years?|ohm|ohmm|psu|ppt|ppm|gpm|mgd|%", re.I)
+_SUFFIX = re.compile(r"m|cm|mm|ft|feet|met(?:er|re)s|s|h|d|days?|years?|ohm|ohmm|psu|ppt|ppm|gpm|mgd|k?hz|%", re.I)
 _RATIO = re.compile(r"(m[3³]|mm[3³]|[mk]?l|[muµk]?g|[uµmd]s|[mc]?m|ft)(?:_per_|[_/])([a-z]+[3³]?)", re.I)
 _ZONE_SUFFIX = re.compile(
     rf"(.*(?:date|time|stamp|dt|datum|zeit)\w*?)(?:\s*[,_/]\s*|\s+in\s+|\s+)({ZONE}|(?-i:(?<=[a-z] )[A-Z]{{2,3}}T))",

@@ -21,6 +21,7 @@ from fe_swi.formats.numerals import MISSING, decimal_marks, is_numeral, parse_nu
 from fe_swi.formats.text import decode, quoted, read_bytes
 from fe_swi.formats.units import converts, has_datum, is_unit, unit_size
 from fe_swi.formats.workbook import is_workbook, workbook_layout
+from fe_swi.formats.xyz import xyz_layout
 
 
 class Table(TextColumns):
@@ -192,7 +193,7 @@ def read_table(path: Path | str) -> Table:
     if is_workbook(content):
         return table_of(workbook_layout(content, source), source)
     text = decode(content, path)
-    return table_of(logger_layout(text, source) or text_layout(text, source), source)
+    return table_of(xyz_layout(text, source) or logger_layout(text, source) or text_layout(text, source), source)
 
 
 def table_of(layout: Layout | None, source: str) -> Table:

@@ -64,6 +64,7 @@ _SIZES_BY_DIMENSION: dict[tuple[int, ...], dict[str, float]] = {
         "month months mo mon mth": MONTH,
         "a y yr yrs year years": YEAR,
     },
+    (0, 0, -1, 0): {"Hz": 1, "kHz": 1e3},
     (-1, 1, -2, 0): {"Pa": 1, "mPa": 1e-3, "kPa": 1e3},
     (-1, 1, -1, 0): {"cP": 1e-3},
     (0, 0, 0, 1): {f"{prefix}A": _PREFIXES[prefix] for prefix in ("u", "m", "")},

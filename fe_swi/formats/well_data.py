@@ -156,7 +156,7 @@ def _read(
             f"{table.source}: to turn '{name}' into salinity, [fluid] must give it for fresh water and for sea "
             "water, and the two must differ (for example fresh_conductivity and sea_conductivity)."
         )
-    points, times = table.points(section), _times(table, start if isinstance(start, Calendar) else Calendar(start))
+    points, times = table.points(section), read_times(table, start if isinstance(start, Calendar) else Calendar(start))
     span = scale.one - scale.zero
     errors = None if error is None else np.full(len(table), error)
     if table.has("error"):
@@ -202,7 +202,7 @@ def _own_errors(table: Table, measured: Measured | None, measure: _Measure, scal
     return errors
 
 
-def _times(table: Table, calendar: Calendar) -> np.ndarray:
+def read_times(table: Table, calendar: Calendar) -> np.ndarray:
     times = row_times(table, calendar)
     if times is None:
         return np.full(len(table), np.nan)
