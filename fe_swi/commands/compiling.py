@@ -8,7 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from fe_swi.errors import log
+from fe_swi.formats.coils import Coils
 from fe_swi.formats.ert.survey import Survey
+from fe_swi.geophysics.em import EmModel
 from fe_swi.geophysics.ert.model import Ground, ResistivityModel
 from fe_swi.geophysics.petrophysics import Archie
 from fe_swi.groundwater.aquifer import Aquifer
@@ -36,6 +38,7 @@ def warm_up() -> None:
             boundaries = [Water("west", 0.0, salinity=1.0), Inflow("east", 1e-6)]
             groundwater = Groundwater(aquifer, boundaries, [Well((7, 3), (-5, -1), 1e-6)], duration=1e5, step=1e5)
             models = [ResistivityModel(domain, survey, ground) for ground in (Ground(), Ground("insulating", (2.0,)))]
+            EmModel(domain, Coils(5, 3, 1, "HCP", 4, 1e4)).predict(np.zeros(domain.owned))
             data = [Samples(np.array([[3.0, 3.0, -5.0]]), values=np.ones(1), errors=0.1)]
             surveys = [Ert(model, values=np.ones(1), errors=0.1) for model in models]
             model = CoupledModel(groundwater, Archie(0.3, 1.5, 0.05, 5.0), [*surveys, *data])

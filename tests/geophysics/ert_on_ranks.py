@@ -3,6 +3,7 @@
 import fe_swi  # noqa: F401
 
 # isort: split
+import em_on_ranks
 import numpy as np
 from ert_sites import line, site
 from mpi4py import MPI
@@ -50,3 +51,4 @@ def main():
 
 if __name__ == "__main__":
     main()
+    em_on_ranks.main()  # here, since starting the ranks takes longer than it does
