@@ -6,6 +6,7 @@ subspace, in which the estimate's Jacobian is known. It gives each its linear an
 Gauss-Newton steps that make up for the model's curvature.
 """
 
+import logging
 import math
 from collections.abc import Callable
 from contextlib import suppress
@@ -24,6 +25,8 @@ from fe_swi.inversion.laplace import Posterior
 from fe_swi.inversion.misfit import Term
 from fe_swi.inversion.objective import Point
 from fe_swi.inversion.subspace import Subspace
+
+log = logging.getLogger("fe_swi")
 
 #: How many directions are added to those that the inversion itself measured, and how many of them come from one draw.
 RANK, _PER_DRAW = 60, 10
@@ -96,4 +99,8 @@ class Members:
                 if misfit <= _REJECTED * self._target_misfit:
                     return evaluate(origin + point.z)
             draw = Draw(_SHRINK * draw.prior, draw.errors)
+        log.warning(
+            f"member {k + 1} could not be fitted to the data, and is replaced by the estimate itself, "
+            "so the deviations and bands are too narrow"
+        )
         return evaluate(best.z)

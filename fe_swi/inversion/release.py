@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from fe_swi.fem.operators import Array
-from fe_swi.inversion import evidence
+from fe_swi.inversion import evidence, trial
 from fe_swi.inversion.gauss_newton import GaussNewton, Guidance
 from fe_swi.inversion.laplace import Posterior
 from fe_swi.inversion.misfit import acceptable, chi2, counts, excess
@@ -17,7 +17,7 @@ from fe_swi.inversion.problem import Judged, Problem, Solution
 from fe_swi.inversion.schedule import Schedule
 from fe_swi.inversion.static import static_directions
 from fe_swi.inversion.subspace import Curvature, Directions
-from fe_swi.unknowns.leeway import HELD, Leeway
+from fe_swi.unknowns.leeway import HELD, TRUST, Leeway
 
 log = logging.getLogger("fe_swi")
 
@@ -31,6 +31,8 @@ _SLOW, _STALLED = 0.5, 0.85
 _FAR = 2.0
 #: Widened errors follow the misfit when it has moved by this factor.
 _FOLLOW = 1.3
+#: The excess misfit that the stated ground may be left with, since neither the mesh nor the stated errors are exact.
+_TOLERATED = 1.1
 
 
 class Round:
@@ -43,6 +45,9 @@ class Round:
         self._problem, self._at, self._weight, self._leeway = problem, at, weight, problem.leeway
         self._static = [name for name, cause in problem.causes.items() if cause.static and weight]
         self._released = [name for name in self._static if self._leeway.scales[name] > HELD]
+        self._flowing = {name: cause.where for name, cause in problem.causes.items() if name not in self._static}
+        #: Whether it refuted the stated ground, so that the search begins again.
+        self.afresh = False
 
     @cached_property
     def _directions(self) -> list[Directions]:
@@ -62,9 +67,19 @@ class Round:
     def conclude(self, solver: GaussNewton, schedule: Schedule, reached: Judged, change: float, cost: float) -> Judged:
         """Tell the schedule of this iteration. Returns the point that it `reached`, under the leeway of the next."""
         problem = self._problem
-        if problem.adaptive:
+        settled = schedule.settled(solver.beta, change, cost)
+        if self._leeway.trial:
+            self._leeway.trial = [*self._leeway.trial, problem.noise(reached)]
+            if self._refuted(solver, reached, settled):
+                log.info("the ground will not do as it is stated, so the search begins again with it free")
+                self.afresh, reached = True, trial.abandon(problem, solver)
+                schedule.iterations, schedule.costs, schedule.best_excess = 0, [], math.inf
+                schedule.keep(reached.z, reached.terms)
+                problem.cool(solver, reached)
+                return reached
+        elif problem.adaptive:
             stalled = len(schedule.costs) > 1 and cost > _STALLED * schedule.costs[-2]
-            wanted = self._wanted(solver, reached, stalled or schedule.settled(solver.beta, change, cost))
+            wanted = self._wanted(solver, reached, stalled or settled)
             if wanted != self._leeway:
                 reached = problem.judge(self._adopt(wanted, solver, reached.z))
                 schedule.restart(reached.z, reached.terms)
@@ -74,12 +89,28 @@ class Round:
         problem.cool(solver, reached)
         return reached
 
+    def _refuted(self, solver: GaussNewton, reached: Judged, settled: bool) -> bool:
+        """Whether the held ground cannot reach the data's errors, or the evidence is against it."""
+        problem, scales, fits, space = self._problem, self._leeway.scales, self._leeway.trial, solver.space
+        assert space
+        left = fits[-1] / fits[-3] if len(fits) > 2 else 0.0
+        short, stalled = excess(reached.terms) > _TOLERATED, left > _STALLED
+        if (fits[-1] > _FAR and left > _SLOW) or (stalled and _unfitted(reached)) or (settled and short):
+            return True
+        if not (settled or (stalled and short)):
+            return False
+        noise, comm = max(solver.beta, fits[-1]), reached.comm
+        curvature = Curvature.recalled(solver.memory, space.z, comm)
+        likelihoods = [evidence.from_curvature(curvature, space, self._flowing, scales, noise, comm)]
+        if self._static:
+            likelihoods.append(evidence.from_directions(self._static, self._directions, space, scales, noise, comm))
+        return any(trial.objection(each, problem.causes) > TRUST for each in likelihoods)
+
     def _wanted(self, solver: GaussNewton, reached: Judged, stuck: bool) -> Leeway:
         """The ground comes first, then errors that repeat, and wider errors only if nothing else helps."""
         problem, leeway, at = self._problem, self._leeway, self._at
         slow = reached.cost(solver.beta, at.weights) > _SLOW * at.cost(solver.beta, at.weights)
-        fits, sizes = chi2(reached.terms, weighted=True), counts(reached.terms)
-        unfitted = {kind: math.sqrt(x) for kind, x in fits.items() if not acceptable(x, sizes[kind])}
+        unfitted = _unfitted(reached)
         # What the search has not yet removed, for whatever reason, is noise to the evidence.
         noise = max(solver.beta, problem.noise(reached))
         wanted, far, space = replace(leeway), noise > _FAR, solver.space
@@ -100,9 +131,8 @@ class Round:
 
     def _of_flow(self, solver: GaussNewton, scales: dict[str, float], noise: float) -> dict[str, float]:
         """The remembered curvature can miss what a cause explains, so that is measured before the cause is held."""
-        at, now, space = self._at, self._leeway.scales, solver.space
+        at, now, space, places = self._at, self._leeway.scales, solver.space, self._flowing
         assert space
-        places = {name: cause.where for name, cause in self._problem.causes.items() if name not in self._static}
 
         def climbed(curvature: Curvature) -> dict[str, float]:
             likelihood = evidence.from_curvature(curvature, space, places, now, noise, at.comm)
@@ -125,7 +155,7 @@ class Round:
         scales = {name: leeway.scales[name] for name in likelihood.causes}
         doubted = any(others[name] > HELD for name in self._static)
         causes = self._problem.causes
-        rough = {name: HELD for name in scales if HELD in causes[name].ladder and not causes[name].stated}
+        rough = {name: HELD for name in scales if causes[name].holdable and not causes[name].stated}
         pending = [name for name in scales if leeway.moves.get(name, 0) < _MOVES]
 
         def best_move(name: str) -> tuple[float, str, float]:
@@ -183,6 +213,12 @@ def reopen(problem: Problem, solution: Solution) -> Solution:
     scales = {name: max(scale, least.get(name, scale)) for name, scale in now.items()}
     z, memory = rescale(problem, scales, solution.z, solution.memory)
     return replace(solution, z=z, memory=memory)
+
+
+def _unfitted(at: Judged) -> dict[str, float]:
+    """For each kind of data that is far from its errors, the factor on them that would make it fit."""
+    sizes = counts(at.terms)
+    return {kind: math.sqrt(x) for kind, x in chi2(at.terms, weighted=True).items() if not acceptable(x, sizes[kind])}
 
 
 def _repeated(problem: Problem, at: Judged) -> float:

@@ -82,6 +82,11 @@ class Search[L: Loop]:
         self.loop.z = self.point.z
         return self.point is not reached
 
+    @property
+    def afresh(self) -> bool:
+        """Whether the iteration that has ended refuted the stated ground, so that the search begins again."""
+        return self._round.afresh
+
     def record(self, fields: Callable[[], Fields] | None = None, **figures: float) -> None:
         """Enter the current point in the journal."""
         entry = {"chi2": chi2(self.point.terms), **figures}

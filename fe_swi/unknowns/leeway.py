@@ -9,7 +9,7 @@ from fe_swi.fem.operators import Array
 #: The scale of a cause that is held at what the case states. It is not zero, so that its derivatives stay known.
 HELD = 2.0**-20
 #: The log evidence that overturns a stated number, and that which holds or releases any other cause.
-_TRUST, _DOUBT = 5.0, 2.0
+TRUST, _DOUBT = 5.0, 2.0
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,10 @@ class Cause:
     #: Whether it is a number that the case file states, rather than a roughness that the file leaves out.
     stated: bool = False
 
+    @property
+    def holdable(self) -> bool:
+        return HELD in self.ladder
+
     def expectation(self, now: float, doubted: bool) -> Array:
         """The log prior of each scale. A factor of two from the start is one deviation.
 
@@ -36,7 +40,7 @@ class Cause:
         """
         holding = _DOUBT if now <= HELD else -_DOUBT
         if self.stated:
-            holding = -_DOUBT if doubted else _TRUST
+            holding = -_DOUBT if doubted else TRUST
         ladder = np.array(self.ladder)
         return np.where(ladder > HELD, -(np.log2(ladder / self.start) ** 2) / 2, holding)
 
@@ -53,3 +57,7 @@ class Leeway:
     inflation: dict[str, float] = field(default_factory=dict)
     #: How many times each scale has changed.
     moves: dict[str, int] = field(default_factory=dict)
+    #: While the stated ground is on trial, the mean χ² at the start and after each iteration.
+    trial: list[float] = field(default_factory=list)
+    #: Where the search begins again if that ground is refuted.
+    origin: Array | None = field(default=None, compare=False)

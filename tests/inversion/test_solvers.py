@@ -8,6 +8,7 @@ import pytest
 from scipy.stats import multivariate_normal
 from twins import METHODS
 
+from fe_swi.errors import SolverError
 from fe_swi.fem.checks import dot_test, taylor_test
 from fe_swi.fem.operators import Operator
 from fe_swi.fem.variation import Tracked, rows
@@ -119,6 +120,20 @@ def test_a_linear_models_members_have_the_posteriors_covariance(linear):
     members = Members(prior, linear.at(z), draw, 40, None)
     root = np.array([members.linear(k)[0] for k in range(len(units))])
     np.testing.assert_allclose(root.T @ root, np.linalg.inv(linear.precision), atol=1e-6)
+
+
+def test_a_member_that_cannot_be_fitted_is_the_estimate_and_warns(linear, caplog):
+    z = linear.best[None]
+    prior = Posterior(z, 2.0, Curvature.recalled(None, z, linear.comm), linear.comm)
+    members = Members(prior, linear.at(z), lambda k: Draw(np.cos(np.arange(CELLS)), np.zeros(20)), 20, None)
+
+    def unsolvable(z):
+        raise SolverError("the flow diverged")
+
+    fitted = members.fitted(0, linear.at, lambda z: Point(z, linear.problem.objective(z), linear.comm).residual)
+    assert np.abs(fitted.z - z).max() > 0.1 and not caplog.text
+    np.testing.assert_array_equal(members.fitted(2, linear.at, unsolvable).z, z)
+    assert "member 3 could not be fitted" in caplog.text
 
 
 def test_given_directions_join_the_search(linear):

@@ -153,6 +153,8 @@ def _review(search: Search[_Loop], P: Penalty, p: list[Function], s: list[Functi
         loop.multiplier, u = 0.0, 0 * u  # under other priors P has another range
     else:
         loop.multiplier = u
+    if search.afresh:
+        loop.ert_solver = problem.ert_solver()
     loop.s, loop.y = s, P.multiplier(s, u)
     norms = {"primal": primal / noise, "dual": dual / noise, "conductivity_gap": math.sqrt(total(comm, gap))}
     search.record(lambda: _fields(search, p), beta=loop.solver.beta, **norms)
