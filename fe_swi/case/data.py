@@ -1,14 +1,14 @@
 """The data of a case: reads them, and checks what predicting and inverting them needs."""
 
 from collections.abc import Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from fe_swi.case.geometry import extent, outside
 from fe_swi.case.schema import Case, Electrical, Purpose
-from fe_swi.formats.well_data import WaterChemistry
+from fe_swi.case.water import chemistry
 from fe_swi.keys.parts import Context, keys
 from fe_swi.observations import TABLES, headings
 from fe_swi.observations.keys import Loading
@@ -26,7 +26,7 @@ def settle_data(case: Case, purpose: Purpose, context: Context) -> Case:
         purpose,
         duration=case.time.duration if case.time and case.time.duration else np.inf,
         steady=bool(case.time and case.time.steady),
-        water=WaterChemistry(**{each.name: getattr(case.fluid, each.name) for each in fields(WaterChemistry)}),
+        water=chemistry(case.fluid),
         outside=partial(_outside, case),
     )
     case = replace(case, electrical=_electrical(case, context))
@@ -94,7 +94,7 @@ def _check_archie(case: Case, purpose: Purpose, context: Context) -> None:
     heading = case.needing("conductivity")[0].heading()
     fix = f"Archie's law needs it to predict {heading}, unless the layer has a bulk_conductivity."
     missing = [layer.at(name) for layer in layers for name in ("porosity", "cementation") if context.lacks(layer, name)]
-    if layers and context.sound(case, "fluid"):
+    if layers and context.sound(case, "fluid") and context.lacks(fluid, "temperature"):
         names = [name for name in ("fresh_conductivity", "sea_conductivity") if context.lacks(fluid, name)]
         missing += [fluid.at(name) if fluid.place else f"{case.place}, [fluid], {name}" for name in names]
     optional = purpose in ("invert", "check") and not case.time

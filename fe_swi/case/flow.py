@@ -119,7 +119,7 @@ def _well(well: Well, number: int, case: Case, context: Context) -> Well:
     if well.pumping.values.min() < 0 and context.lacks(well, "salinity"):
         context.refuse(
             well.at("pumping"),
-            "a negative rate injects, so the well needs the salinity of that water. To extract, make it positive.",
+            "a negative rate injects, so its [[well]] needs the salinity of that water. To extract, make it positive.",
         )
     return replace(well, name=well.name or f"well {number}")
 

@@ -1,11 +1,13 @@
 """A case's layers on its mesh: from their keys to the aquifer and to Archie's law."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from fe_swi.case import Case, PointField
-from fe_swi.errors import InputError
+from fe_swi.case.water import chemistry
+from fe_swi.errors import InputError, log
 from fe_swi.fem.operators import Array
 from fe_swi.geophysics.petrophysics import Archie
 from fe_swi.groundwater.aquifer import Aquifer
@@ -89,7 +91,20 @@ class Layers:
             sea_conductivity=fluid.sea_conductivity or 0.0,
             tortuosity=self.values("tortuosity"),
             surface_conductivity=np.where(pores, self.values("surface_conductivity"), bulk),
+            curve=chemistry(fluid).curve,
         )
+
+    def mixing(self) -> dict[str, Any]:
+        """What screens mix by without a flow model: the hydraulic conductivity along the beds, if all have one."""
+        layers, fluid = self._case.layers, self._case.fluid
+        found: dict[str, Any] = {"contrast": fluid.sea_density / fluid.fresh_density - 1}
+        if all(stated := [layer.hydraulic_conductivity is not None for layer in layers]):
+            along = self.values("hydraulic_conductivity")[: self._domain.grid.dim - 1]
+            found["hydraulic_conductivity"] = np.exp(np.log(along).mean(axis=0))
+        elif any(stated):
+            place = layers[stated.index(False)].place
+            log.warning(f"{place}: this layer has no hydraulic conductivity, so all screens mix by length.")
+        return found
 
     def saturation_exponent(self) -> Array:
         """Ground of a `bulk_conductivity` keeps that as it drains."""

@@ -15,6 +15,8 @@ from fe_swi.case.merging import Setting, extend, parse_settings, read_tables, re
 from fe_swi.case.onward import Past, Plan
 from fe_swi.case.schema import Case, Fluid, Purpose, Time
 from fe_swi.case.survey_alone import survey_alone
+from fe_swi.case.water import salt_of_waters, settle_water
+from fe_swi.case.wells import settle_wells
 from fe_swi.errors import InputError, log
 from fe_swi.formats.text import read_bytes
 from fe_swi.formats.timing import Calendar
@@ -92,7 +94,10 @@ class _Loader:
         if plan:
             plan.begin(context)
         context.calendar = Calendar(*_read_ahead(tables, "time", Time, ("start", "date_order", "step"), context))
-        context.salt = _read_ahead(tables, "fluid", Fluid, ("fresh_salinity", "sea_salinity"), context)
+        waters = "fresh_salinity", "sea_salinity", "temperature", "fresh_conductivity"
+        context.salt = salt_of_waters(
+            tables, *_read_ahead(tables, "fluid", Fluid, waters, replace(context, notices=[]))
+        )
         if plan:
             plan.leave_out_past_data(context)
         case = read_part(Case, tables, "", context)
@@ -101,6 +106,7 @@ class _Loader:
         uses_data = self.purpose != "mesh" and not self.chain
         if case.mesh and not uses_data:  # without a [mesh], the surveys make one
             case = case.with_data(lambda tables: ())
+        case = settle_wells(settle_water(case, tables, context), context)
         case = settle_flow(settle_geometry(case, self.purpose, context), self.purpose, context)
         if uses_data:
             case = settle_data(case, self.purpose, context)

@@ -152,6 +152,8 @@ class Plan:
                     if entry := item.get(name):
                         earlier = [each.get(name) for each in self.past.document.get(table, ())]
                         yield f"[[{table}]] {n}, {name}", entry, earlier
+        if entry := self.tables.get("wells", "pumping"):
+            yield "[wells], pumping", entry, [self.past.document.get("wells", {}).get("pumping")]
 
 
 def _seconds(since: datetime, until: datetime) -> float:

@@ -23,6 +23,7 @@ from fe_swi.groundwater.water_table import WaterTable
 from fe_swi.inversion.coupled import ROCK, Prediction
 from fe_swi.inversion.misfit import robust_weights
 from fe_swi.inversion.repeats import Shifts
+from fe_swi.observations.observation import Observation
 from fe_swi.results.budget import budget_columns, budget_summary
 from fe_swi.results.hydraulics import hydraulics
 from fe_swi.results.output import BUDGET, OutputFolder
@@ -41,6 +42,8 @@ class Recorder:
 
     def __init__(self, site: Site, claim: OutputFolder, command: str) -> None:
         self.site, self._claim = site, claim
+        #: What the flow that was recorded gives the tables of data beside their values.
+        self._others: dict[Observation, dict[str, Array]] = {}
         self.summary: dict[str, Any] = {
             "command": command,
             "title": site.case.title,
@@ -77,7 +80,9 @@ class Recorder:
 
         if model.groundwater:
             snapshots = self._run_flow(model.groundwater, parameters, replaced, write)
-            return model.observe([Tracked(field) for field in snapshots])
+            prediction = model.observe([Tracked(field) for field in snapshots])
+            self._others = {data: model.others(data, prediction) for data in model.data}
+            return prediction
         fields, comm = replaced.get(0.0, {"salinity": parameters["initial"]}), self.site.comm
         write(0.0, fields)
         salinity = fields["salinity"]
@@ -166,6 +171,12 @@ class Recorder:
             random, pairs = np.random.default_rng(noise), zip(self.site.case.data.values(), predicted, strict=True)
             written = [random.normal(x, table.errors_of(x)) for table, x in pairs]
         self.tables(predicted, written)
+        squares: dict[str, list[Array]] = {}
+        for data, values_of_data in zip(model.data, predicted, strict=True):
+            if data.values is not None and data.errors is not None:
+                squares.setdefault(data.kind, []).append(((values_of_data - data.values) / data.errors) ** 2)
+        if squares:
+            self.summary["chi2"] = {kind: float(np.concatenate(each).mean()) for kind, each in squares.items()}
         return prediction.final.value
 
     def tables(self, predicted: Sequence[Array], written: Sequence[Array] | None = None, robust: bool = False) -> None:
@@ -179,7 +190,8 @@ class Recorder:
             self.writer.fit(name, data.kind, table.positions(), values, data.values, errors, weights, **table.stored())
             # The table follows its fit, by which a later run knows that it is not the user's own.
             file = self._claim.draft / f"{name}.csv"
-            on_first_rank(self.site.comm, file, functools.partial(table.write, file, column))
+            others = {key: x + (column - values) for key, x in self._others.get(data, {}).items()}
+            on_first_rank(self.site.comm, file, functools.partial(table.write, file, column, **others))
 
     def finish(self, warnings: Sequence[str], seconds: float) -> Result:
         self.summary |= {"warnings": list(dict.fromkeys(warnings)), "seconds": seconds}

@@ -12,7 +12,8 @@ import numpy as np
 from fe_swi.case.fingerprint import fingerprint
 from fe_swi.case.inversion import Inversion
 from fe_swi.formats.series import Series
-from fe_swi.formats.well_data import WaterChemistry
+from fe_swi.formats.water import WaterChemistry
+from fe_swi.formats.wells import Wells
 from fe_swi.geophysics.ert.ground import Ground
 from fe_swi.keys.entries import to_toml
 from fe_swi.keys.kinds import (
@@ -35,8 +36,9 @@ from fe_swi.keys.kinds import (
     Vector,
 )
 from fe_swi.keys.parts import Defaults, Part, Table, Tables, key
-from fe_swi.keys.quantities import LENGTH, SALINITY
-from fe_swi.keys.tabulated import COORDINATE, Field, PointField, Surface, TimeSeries
+from fe_swi.keys.pumping import RATE, Pumping, PumpingTable
+from fe_swi.keys.quantities import LENGTH, SALINITY, Temperature
+from fe_swi.keys.tabulated import COORDINATE, Field, PointField, Schedule, Surface, TimeSeries
 from fe_swi.observations import TABLES
 from fe_swi.observations.ert import ErtKeys
 from fe_swi.observations.keys import DataKeys
@@ -53,7 +55,6 @@ _POROSITY = Number("1", "[1e-6, 1]", _PER_CENT)
 _PERMEABILITY = Number("m^2", "[1e-30, 1e-6]", 'Give the unit, as in "40 darcy", or use hydraulic_conductivity.')
 _HYDRAULIC = Number("m/s", "[1e-23, 10]", 'A bare number is in m/s. Give the unit, as in "25 m/day".')
 _FLUX = Number("m/s", "[-1, 1]", 'A bare number is in m/s. Give the unit, as in "0.03 m/day".')
-_PUMPING = Number("m^3/s", "[-10, 10]", 'A bare number is in m^3/s. Give the unit, as in "45 m^3/day".')
 _DENSITY = Number("kg/m^3", "[500, 2500]", 'A bare number is in kg/m^3. Give the unit, as in "1.025 g/cm^3".')
 _WATER = Number("S/m", "[1e-8, 100]", 'A bare number is in S/m. Give the unit, as in "500 uS/cm".')
 _GROUND = Number("S/m", "[1e-12, 1e8]", "It is a conductivity: one over the resistivity.")
@@ -122,6 +123,8 @@ class Fluid(Part):
     sea_solids: float = key(_SOLUTE, WaterChemistry.sea_solids)
     fresh_salinity: float = key(_SALT, WaterChemistry.fresh_salinity)
     sea_salinity: float = key(_SALT, WaterChemistry.sea_salinity)
+    #: Of the ground, in kelvin. With it, the two conductivities are set from the two salinities.
+    temperature: float | None = key(Temperature(), None)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -150,10 +153,20 @@ class Well(Part):
     """`pumping` is positive out of the aquifer. `salinity` is that of injected water."""
 
     name: str = key(Name(), "")
-    position: tuple[float, float] = key(Position(COORDINATE, "x, y", ("x", "x, y")))
-    screen: tuple[float, float] = key(Interval(COORDINATE, "bottom, top"))
-    pumping: Series = key(TimeSeries(_PUMPING), Series.constant(0.0))
+    #: Both are set whether they were written, or taken from `[wells]`.
+    position: tuple[float, float] = key(Position(COORDINATE, "x, y", ("x", "x, y")), None)
+    screen: tuple[float, float] = key(Interval(COORDINATE, "bottom, top"), None)
+    pumping: Series = key(Pumping(RATE), Series.constant(0.0))
     salinity: Series = key(TimeSeries(SALINITY), Series.constant(0.0))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class WellTable(Part):
+    file: Path = key(File())
+    #: One table for all the wells that it names.
+    pumping: Schedule | None = key(PumpingTable(), None)
+    #: The wells of the file, and then those that only a `[[well]]` names.
+    data: Wells | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -224,6 +237,7 @@ class _Model(Part):
     fluid: Fluid = key(Table(Fluid), Fluid())
     boundaries: tuple[Boundary, ...] = key(Tables(Boundary), (), name="boundary")
     wells: tuple[Well, ...] = key(Tables(Well), (), name="well")
+    well_table: WellTable | None = key(Table(WellTable, " Did you mean 'well'?"), None, name="wells")
     #: None if no flow is solved.
     time: Time | None = key(Table(Time), None)
     initial: Initial | None = key(Table(Initial), None)

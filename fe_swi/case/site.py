@@ -25,6 +25,7 @@ from fe_swi.groundwater.sweeps import MEMORY
 from fe_swi.inversion.coupled import CoupledModel
 from fe_swi.inversion.options import Options
 from fe_swi.mesh.domain import Domain
+from fe_swi.observations.keys import WITHOUT_FLOW
 from fe_swi.observations.observation import Observation
 from fe_swi.unknowns.unknown import Guesses
 
@@ -106,7 +107,7 @@ class Site:
     @cached_property
     def data(self) -> list[Observation]:
         """In the order of `case.data`."""
-        shared: dict[Any, Any] = {}
+        shared: dict[Any, Any] = {WITHOUT_FLOW: self.layers.mixing}
         anisotropy = self.layers.electrical_anisotropy()
         return [table.build(self.domain, anisotropy, shared) for table in self.case.data.values()]
 

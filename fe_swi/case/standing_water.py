@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fe_swi.case import Case, schema
+from fe_swi.case.water import chemistry
 from fe_swi.errors import InputError, log
 from fe_swi.fem.operators import Array
 from fe_swi.geophysics.ert.electrodes import ROUNDING
@@ -93,6 +94,8 @@ class StandingWater:
         fresh, sea = fluid.fresh_conductivity, fluid.sea_conductivity
         if fresh is None or sea is None:
             return {0.0: fresh, 1.0: sea}.get(salinity)
+        if curve := chemistry(fluid).curve:
+            salinity = float(curve(salinity))
         return fresh * (1 - salinity) + sea * salinity
 
     def _closest(self, bodies: list[_Body], survey: SurveyKeys, positions: Array) -> _Body | None:

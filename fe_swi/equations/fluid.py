@@ -32,6 +32,9 @@ class IdealMixing:
         """(ρ − ρ_F)/ρ_F"""
         return self.contrast * concentration
 
+    def excess_density_slope(self, concentration: Array) -> Array:
+        return self.contrast + 0 * concentration
+
 
 @dataclass(frozen=True)
 class LinearDensity(IdealMixing):
@@ -49,3 +52,6 @@ class LinearDensity(IdealMixing):
 
     def excess_density(self, concentration: Array) -> Array:
         return self.contrast * self.salinity(concentration)
+
+    def excess_density_slope(self, concentration: Array) -> Array:
+        return self.contrast * self.salinity_slope(concentration)

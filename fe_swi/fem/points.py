@@ -92,6 +92,15 @@ def screen_lengths(mesh: Mesh, position: Array | tuple[float, ...], bottom: floa
     A section ignores y. A stretch along a facet or an edge counts once. A stretch outside the mesh is in no cell,
     so the lengths on all ranks then add up to less than `top - bottom`.
     """
+    holders, lows, highs = screen_pieces(mesh, position, bottom, top)
+    cells, piece = np.unique(holders, return_inverse=True)
+    return cells, np.bincount(piece, highs - lows).astype(float)
+
+
+def screen_pieces(
+    mesh: Mesh, position: Array | tuple[float, ...], bottom: float, top: float
+) -> tuple[Array, Array, Array]:
+    """The same screen in pieces: the owned cell, the bottom and the top of each."""
     plan = np.atleast_1d(np.asarray(position, dtype=float))[: mesh.geometry.dim - 1]
     cuts = np.sort(np.concatenate(mesh.comm.allgather(_crossings(mesh, plan))))
     slack = 1e-9 * (top - bottom) + ROUND_OFF * max(abs(bottom), abs(top))
@@ -100,8 +109,7 @@ def screen_lengths(mesh: Mesh, position: Array | tuple[float, ...], bottom: floa
     middles = (ends[1:] + ends[:-1]) / 2
     holder = locate(mesh, np.column_stack([np.tile(plan, (len(middles), 1)), middles])).cell
     mine = (holder >= 0) & (np.diff(ends) > 0)
-    cells, piece = np.unique(holder[mine], return_inverse=True)
-    return cells, np.bincount(piece, np.diff(ends)[mine]).astype(float)
+    return holder[mine], ends[:-1][mine], ends[1:][mine]
 
 
 def _rank_boxes(mesh: Mesh) -> Array:

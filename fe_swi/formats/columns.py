@@ -3,7 +3,7 @@
 import copy
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Self
 
 import numpy as np
@@ -91,6 +91,31 @@ class TextColumns:
         table, index = copy.copy(self), self._index(name)
         table._columns = [*self._columns[:index], tuple(cells), *self._columns[index + 1 :]]
         return table
+
+    def with_heading(self, name: str, heading: str) -> Self:
+        """This table with one column under another heading. What is read there counts as read here."""
+        table, index = copy.copy(self), self._index(name)
+        table._headings = [*self._headings[:index], parse_heading(heading), *self._headings[index + 1 :]]
+        table.names = [each.name for each in table._headings if each.name]
+        return table
+
+    def rearranged(self, rows: Sequence[int], without: Sequence[int], added: Mapping[str, Sequence[str]]) -> Self:
+        """A table of these rows, less some columns, and with others. What is read of the rest counts as read here."""
+        table, width, left_out = copy.copy(self), len(self.header), set(without)
+        blank = ("",) * len(rows)
+        columns = enumerate(self._columns[:width])
+        table._columns = [blank if i in left_out else tuple(cells[row] for row in rows) for i, cells in columns]
+        table._columns += map(tuple, added.values())
+        table._lines = [self._lines[row] for row in rows]
+        table.header = ["" if i in left_out else cell for i, cell in enumerate(self.header)] + list(added)
+        table._headings = [parse_heading(cell) for cell in table.header]
+        table.names = [each.name for each in table._headings if each.name]
+        return table
+
+    def column(self, position: int) -> list[str]:
+        """The texts of the column that is this one in the `header`."""
+        self._read.add(position)
+        return [_unguarded(cell.strip()) for cell in self._columns[position]]
 
     def only(self, rows: np.ndarray) -> Self:
         """This table with only the marked rows. What is read there counts as read here."""

@@ -71,6 +71,14 @@ def text_layout(text: str, source: str) -> Layout | None:
     return _checked(header, rows, separator, top[: header.rows[0][0] - 1], source)
 
 
+def list_layout(text: str) -> Layout | None:
+    """A list of names under the heading "well". It is the one table that holds no number."""
+    if not re.match(r'(?i)\s*"?well"?[ \t]*\n', text) or has_more_rows(text, 2, MAX_TABLE_ROWS):
+        return None
+    rows = [(number, [line.strip().strip('"')]) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
+    return Layout(["well"], rows[1:])
+
+
 def sheet_layout(rows: list[Row], source: str) -> Layout | None:
     """The table in the rows of a worksheet, or None if no header stands above numbers."""
     _refuse_wide(rows, source)

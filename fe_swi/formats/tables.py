@@ -14,7 +14,7 @@ from fe_swi.errors import InputError
 from fe_swi.formats.columns import TextColumns, guarded
 from fe_swi.formats.dates import date_order, is_date, look_like_day_numbers, may_begin_with_year, seconds_since
 from fe_swi.formats.headings import AXES
-from fe_swi.formats.layout import Layout, text_layout
+from fe_swi.formats.layout import Layout, list_layout, text_layout
 from fe_swi.formats.limits import MAX_COORDINATE
 from fe_swi.formats.loggers import logger_layout
 from fe_swi.formats.numerals import MISSING, decimal_marks, is_numeral, parse_numeral, unit_after
@@ -193,7 +193,8 @@ def read_table(path: Path | str) -> Table:
     if is_workbook(content):
         return table_of(workbook_layout(content, source), source)
     text = decode(content, path)
-    return table_of(xyz_layout(text, source) or logger_layout(text, source) or text_layout(text, source), source)
+    layout = xyz_layout(text, source) or logger_layout(text, source) or text_layout(text, source)
+    return table_of(layout or list_layout(text), source)
 
 
 def table_of(layout: Layout | None, source: str) -> Table:

@@ -182,6 +182,11 @@ def has_datum(unit: str) -> bool:
     return bool(_ABOVE_DATUM.fullmatch(unit) or _BELOW_GROUND.fullmatch(unit))
 
 
+def depth_unit(unit: str) -> str:
+    """The length in a unit of depth, such as the m of "m bgl"; or ""."""
+    return found[1] if (found := _BELOW_GROUND.fullmatch(unit.strip())) else ""
+
+
 def is_per_month(unit: str) -> bool:
     return _PER_MONTH.search(_spelt_out(unit)) is not None
 

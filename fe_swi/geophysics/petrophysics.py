@@ -9,6 +9,7 @@ import numpy as np
 from fe_swi.equations import petrophysics as laws
 from fe_swi.fem.formula import Formula
 from fe_swi.fem.operators import Array
+from fe_swi.formats.water import Curve
 
 #: The parameters of Archie's law that can be varied: by layer, and for the whole aquifer.
 ARCHIE_BY_LAYER = ("cementation", "tortuosity", "surface_conductivity")
@@ -38,7 +39,8 @@ def salinity_of(law: Petrophysics, conductivity: Array) -> Array:
 class Archie:
     """Archie's law with surface conduction. Each value is a number, or an array over the owned cells.
 
-    A porosity of zero leaves the `surface_conductivity` alone, for ground of fixed conductivity.
+    A porosity of zero leaves the `surface_conductivity` alone, for ground of fixed conductivity. Water conducts
+    linearly in its salinity, unless a `curve` gives the share of the way from fresh to sea water in its place.
     """
 
     porosity: Array | float
@@ -47,16 +49,21 @@ class Archie:
     sea_conductivity: Array | float
     tortuosity: Array | float = 1.0
     surface_conductivity: Array | float = 0.0
+    curve: Curve | None = None
 
     @cached_property
     def _formula(self) -> Formula:
         return Formula(laws.archie, **vars(self))
 
+    def _share(self, salinity: Array) -> Array:
+        return self.curve(salinity) if self.curve else salinity
+
     def conductivity(self, salinity: Array) -> Array:
-        return self._formula(salinity=salinity)
+        return self._formula(salinity=self._share(salinity))
 
     def slope(self, salinity: Array) -> Array:
-        return self._formula("salinity", salinity=salinity) * np.ones_like(salinity)
+        by_share = self._formula("salinity", salinity=self._share(salinity))
+        return by_share * (self.curve.slope(salinity) if self.curve else np.ones_like(salinity))
 
     def scaled(self, log_factors: dict[str, Array]) -> "Archie":
         """This law with some of its parameters multiplied by exp(`log_factors`)."""
@@ -64,6 +71,7 @@ class Archie:
 
     def sensitivities(self, salinity: Array) -> dict[str, Array]:
         """The derivatives of the conductivity with respect to the logarithm of each parameter."""
+        salinity = self._share(salinity)
         with np.errstate(divide="ignore", invalid="ignore"):  # without pores, 0 log 0 stands for 0
             found = {
                 name: getattr(self, name) * self._formula(name, salinity=salinity) for name in ("porosity", *ARCHIE)

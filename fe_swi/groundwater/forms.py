@@ -37,6 +37,7 @@ class Forms:
         salt_terms: Sequence[Term] = (),
     ) -> None:
         self.grid, self.spaces, self.terms = aquifer.grid, Spaces(aquifer.grid), tuple(flow_terms)
+        self.fluid = fluid
         drivers = drivers or Drivers(aquifer, fluid, (), ())
         unconfined, boundaries = aquifer.unconfined, drivers.boundaries
         leaky = any(isinstance(each, Water) and each.leakance for each in boundaries)

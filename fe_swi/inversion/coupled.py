@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -82,6 +83,7 @@ class CoupledModel:
             self.groundwater.require_outlets(x.time for x in every if x.data.needs == "flow")
         self._snapshots: list[Snapshot] = [("salinity", self.end)]
         self._taken_at = {x: self._snapshot((x.reader or "salinity", x.time)) for x in every if x.salinity is None}
+        self._also = {x: self._snapshot((x.also, x.time)) for x in every if x.also and self.groundwater}
         stores, unconfined = (
             self.groundwater and getattr(self.groundwater.aquifer, x) for x in ("stores", "unconfined")
         )
@@ -223,12 +225,21 @@ class CoupledModel:
         def predict(x: Measurement) -> Tracked:
             field = self._field(x, prediction.fields)
             if x.data.needs != "conductivity":
-                return x.predict(field)
+                return x.predict(field, prediction.fields[self._also[x]]) if x in self._also else x.predict(field)
             if conductivity and x.time in conductivity:
                 return x.predict(Tracked(np.log(conductivity[x.time])))
             return x.predict(self.log_conductivity(parameters, field, self._wet(x, prediction.fields)))
 
         return [in_rows(self._measurements[each], predict) for each in (self.data if data is None else data)]
+
+    def others(self, data: Observation, prediction: Prediction) -> dict[str, Array]:
+        """What else a data set's table of predictions holds, by name."""
+        parts = self._measurements[data]
+
+        def predict(name: str, x: Measurement) -> Tracked:
+            return x.others[name](self._field(x, prediction.fields))
+
+        return {name: in_rows(parts, partial(predict, name)).value for name in parts[0].others}
 
     def as_read(self, predicted: Sequence[Array], shifts: Shifts | None) -> list[Array]:
         """Each data set's values, with the errors that its readings repeat."""

@@ -8,7 +8,8 @@ from typing import Any
 from fe_swi.errors import InputError
 from fe_swi.formats.text import suggestion
 from fe_swi.formats.timing import Calendar
-from fe_swi.formats.well_data import WaterChemistry
+from fe_swi.formats.water import WaterChemistry
+from fe_swi.formats.wells import Wells
 from fe_swi.keys.entries import Entry
 from fe_swi.keys.files import Files
 
@@ -46,6 +47,10 @@ class Context:
     calendar: Calendar = field(default_factory=Calendar)
     #: The salt by mass of fresh water and of sea water.
     salt: tuple[float, float] = (WaterChemistry.fresh_salinity, WaterChemistry.sea_salinity)
+    #: The wells that tables may name. None if their own table was refused.
+    wells: Wells | None = field(default_factory=Wells)
+    #: The name of the entry of a list of tables that is being read.
+    name: str = ""
     problems: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     _faulty: set[str] = field(default_factory=set)
@@ -147,13 +152,15 @@ def _other_hint(name: str, declared: Mapping[str, Field[Any]]) -> str:
 
 @dataclass(frozen=True)
 class Table(Kind):
-    """A table, written `[name]`."""
+    """A table, written `[name]`. `hint` is for one that was written as a list."""
 
     part: type[Part]
+    hint: str = ""
 
     def read(self, entry: Entry, label: str, context: Context) -> Part:
         if not isinstance(entry.value, dict):
-            raise InputError(f"expected one table, but found {entry.shown()}. Head it {label}, with single brackets.")
+            fix = f"Head it {label}, with single brackets.{self.hint}"
+            raise InputError(f"expected one table, but found {entry.shown()}. {fix}")
         return read_part(self.part, entry, label, context)
 
     def label(self, table: str, name: str) -> str:
@@ -169,7 +176,11 @@ class Tables(Kind):
     def read(self, entry: Entry, label: str, context: Context) -> tuple[Part, ...]:
         if not isinstance(entry.value, list) or not all(isinstance(item.value, dict) for item in entry.value):
             raise InputError(f"expected a list of tables. Head each one {label}, with double brackets.")
-        return tuple(read_part(self.part, item, f"{label} {n}", context) for n, item in enumerate(entry.value, 1))
+        parts = []
+        for n, item in enumerate(entry.value, 1):
+            context.name = str(name.value).strip() if (name := item.get("name")) else ""
+            parts.append(read_part(self.part, item, f"{label} {n}", context))
+        return tuple(parts)
 
     def label(self, table: str, name: str) -> str:
         return f"[[{name}]]"

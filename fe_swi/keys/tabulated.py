@@ -12,7 +12,7 @@ from fe_swi.formats.measured import Measured, read_measured
 from fe_swi.formats.no_data import no_data_codes
 from fe_swi.formats.series import Series
 from fe_swi.formats.tables import Table
-from fe_swi.formats.timing import row_times, time_column
+from fe_swi.formats.timing import Times, row_times, time_column
 from fe_swi.formats.units import DAY, MONTH, is_per_month, number_of, unit_of
 from fe_swi.keys.entries import Entry
 from fe_swi.keys.files import locate
@@ -46,7 +46,7 @@ class Schedule(_Column):
     interpolation: str = key(Choice("step linear"), "step")
 
 
-def _read_source[S: _Source](source: type[S], entry: Entry, label: str, context: Context) -> S:
+def read_source[S: _Source](source: type[S], entry: Entry, label: str, context: Context) -> S:
     before = len(context.problems)
     result = read_part(source, entry, label, context)
     if len(context.problems) > before:
@@ -62,7 +62,7 @@ def _is_path(entry: Entry) -> bool:
     return text.endswith((".csv", ".tsv", ".txt", ".dat", ".xyz", ".xlsx")) or not text.lstrip("+-−.")[:1].isdigit()
 
 
-def _measured(table: Table, column: str, number: Number, context: Context) -> Measured:
+def measured_column(table: Table, column: str, number: Number, context: Context) -> Measured:
     signed, solute = number.interval[1] == "-", isinstance(number, Salinity)
     measured = read_measured(table, column, number.unit, signed=signed, solute=solute)
     values = number.of_salt(measured.values, context) if measured.by_mass else measured.values
@@ -76,7 +76,7 @@ def _measured(table: Table, column: str, number: Number, context: Context) -> Me
 
 def read_field(path: Path, column: str, number: Number, context: Context, chosen: bool) -> PointField:
     """A column of a table at its points. `chosen` tells that the case names the column."""
-    measured = _measured(context.files.table(path, chosen), column, number, context)
+    measured = measured_column(context.files.table(path, chosen), column, number, context)
     return PointField(measured.table.points(context.section), measured.values)
 
 
@@ -106,7 +106,7 @@ class Field(Kind):
     def read(self, entry: Entry, label: str, context: Context) -> float | PointField:
         if not isinstance(entry.value, dict):
             return self.number.read(entry, label, context)
-        source = _read_source(_Column, entry, label, context)
+        source = read_source(_Column, entry, label, context)
         return read_field(source.file, source.column or _key_of(label), self.number, context, source.gives("column"))
 
 
@@ -121,7 +121,7 @@ class Surface(Kind):
             _doubt_codes([row.value[-1] for row in entry.value], entry, label, context)
             return np.array([(row[0], 0.0 if context.section else row[1], row[-1]) for row in rows])
         if isinstance(entry.value, dict):
-            return _read_surface(_read_source(_Source, entry, label, context).file, context)
+            return _read_surface(read_source(_Source, entry, label, context).file, context)
         if _is_path(entry):
             return _read_surface(locate(entry), context)
         return COORDINATE.read(entry, label, context)
@@ -138,24 +138,15 @@ class TimeSeries(Kind):
             return self._written(entry, label, context)
         if not isinstance(entry.value, dict):
             return Series.constant(self.number.read(entry, label, context))
-        source = _read_source(Schedule, entry, label, context)
-        whole = context.files.table(source.file, source.gives("column"))
-        if time_column(whole, context.calendar) is None:
-            raise InputError(f"{whole.source}: there is no column 'time', nor one of dates. {whole.listing()}")
-        measured = _measured(whole, source.column or _key_of(label), self.number, context)
-        table = measured.table
-        times = row_times(table, context.calendar)
-        if times is None:
-            raise InputError(f"{table.source}: its rows are dated, but the case has no start date. Give [time] one.")
-        table.refuse(np.isnan(times.seconds), times.column, "the time is missing. Fill it in, or delete the row.")
-        gaps = np.diff(times.seconds)
-        newest_first = times.dated and len(gaps) > 1 and (gaps < 0).all()
-        if not newest_first:
-            table.refuse(np.append(False, gaps <= 0), times.column, "each time must come after the one above it.")
-        rows = slice(None, None, -1 if newest_first else 1)
-        monthly = times.dated & np.isin(measured.units, list(filter(is_per_month, np.unique(measured.units))))
-        series = Series(times.seconds[rows], measured.values[rows], source.interpolation == "linear")
-        return _checked(series, monthly[rows], context)
+        source = read_source(Schedule, entry, label, context)
+        return self.from_table(context.files.table(source.file, source.gives("column")), source, label, context)
+
+    def from_table(self, table: Table, source: Schedule, label: str, context: Context) -> Series:
+        if time_column(table, context.calendar) is None:
+            raise InputError(f"{table.source}: there is no column 'time', nor one of dates. {table.listing()}")
+        measured = measured_column(table, source.column or _key_of(label), self.number, context)
+        times, rows = timed(measured.table, context), np.ones(len(measured.table), bool)
+        return series_of(measured, times, rows, source.interpolation == "linear", context)
 
     def _written(self, entry: Entry, label: str, context: Context) -> Series:
         rows = [row.value for row in entry.value]
@@ -172,6 +163,29 @@ class TimeSeries(Kind):
             context.notice(f"{entry.source}, {label}", doubt)
         monthly = np.array([is_per_month(unit_of(value.value)) for _, value in rows])
         return _checked(Series(times, values), monthly & (dated | (times == 0)).all() & dated.any(), context)
+
+
+def timed(table: Table, context: Context) -> Times:
+    """The times of a series, in which every row has one."""
+    times = row_times(table, context.calendar)
+    if times is None:
+        raise InputError(f"{table.source}: its rows are dated, but the case has no start date. Give [time] one.")
+    table.refuse(np.isnan(times.seconds), times.column, "the time is missing. Fill it in, or delete the row.")
+    return times
+
+
+def series_of(measured: Measured, times: Times, marked: np.ndarray, linear: bool, context: Context) -> Series:
+    """The series in the `marked` rows of a table."""
+    rows = np.flatnonzero(marked)
+    gaps = np.diff(times.seconds[rows])
+    if times.dated and len(gaps) > 1 and (gaps < 0).all():
+        rows = rows[::-1]
+    else:
+        early = np.isin(np.arange(len(marked)), rows[1:][gaps <= 0])
+        measured.table.refuse(early, times.column, "each time must come after the one above it.")
+    units = measured.units[rows]
+    monthly = times.dated & np.isin(units, list(filter(is_per_month, np.unique(units))))
+    return _checked(Series(times.seconds[rows], measured.values[rows], linear), monthly, context)
 
 
 def _checked(series: Series, monthly: np.ndarray, context: Context) -> Series:

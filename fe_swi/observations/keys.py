@@ -9,7 +9,7 @@ import numpy as np
 
 from fe_swi.fem.operators import Array
 from fe_swi.formats.units import DAY
-from fe_swi.formats.well_data import WaterChemistry
+from fe_swi.formats.water import WaterChemistry
 from fe_swi.geophysics.ert.ground import Ground
 from fe_swi.keys.kinds import File, Flag, Instant
 from fe_swi.keys.parts import Context, Part, key
@@ -18,6 +18,9 @@ from fe_swi.mesh.domain import Domain
 from fe_swi.observations.observation import Observation
 
 STEADY = "a steady run has only its last state, so these data are compared with that, whatever their time."
+
+#: In `shared`: a function that gives what screens mix by in a case without flow, as `Samples` takes it.
+WITHOUT_FLOW = "without flow"
 
 #: From a survey, and the (n, 3) positions of its instruments, to the ground and water around the aquifer at its time.
 type Surroundings = Callable[["SurveyKeys", Array], Ground]
@@ -112,7 +115,7 @@ class DataKeys(Part):
         """Writes a table with these values, which `read` takes back."""
         raise NotImplementedError
 
-    def stored(self) -> dict[str, Array]:
+    def stored(self) -> dict[str, Any]:
         """Further fields of its `Fit` in a result."""
         return {}
 

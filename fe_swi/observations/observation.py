@@ -1,7 +1,7 @@
 """What every kind of data provides: which field it needs and when, and how that field gives its values."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -19,7 +19,7 @@ class Measurement:
 
     data: "Observation"
     #: From the field that the data need to the values of these rows, which must be the same on every rank.
-    predict: Callable[[Tracked], Tracked]
+    predict: Callable[..., Tracked]
     #: In seconds. NaN is the end of the run.
     time: float = np.nan
     #: Their indices in the data set. None is all of them.
@@ -27,6 +27,10 @@ class Measurement:
     _: KW_ONLY
     #: For data of the flow: what reads it.
     reader: Reader | None = None
+    #: For data of the salinity: what reads a second argument for `predict` from the flow, if the model has any.
+    also: Reader | None = None
+    #: What else its table of predictions holds, by the name that `write` takes it under. Each is like `predict`.
+    others: Mapping[str, Callable[[Tracked], Tracked]] = field(default_factory=dict)
     #: In place of a time: it was made outside the run, when the whole aquifer had this salinity.
     salinity: float | None = None
 

@@ -38,6 +38,14 @@ class Fit:
     #: Below 1 where a robust misfit gave a reading less weight.
     weights: Array | None = None
     geometric_factors: Array | None = None
+    #: For samples and heads: each row's well, or ""; its time in seconds, or NaN for the end of the run; and the bottom
+    #: and top of its screen, or NaN. The position of a screen is its middle.
+    wells: Array | None = None
+    times: Array | None = None
+    screens: Array | None = None
+    #: What their file held, such as "ec25" or "level", and in which unit. The values are salinities, heads or levels.
+    quantity: str | None = None
+    unit: str | None = None
 
 
 def field_file(name: str, key: int | str) -> str:
@@ -118,7 +126,11 @@ class Store:
 
     @cached_property
     def fits(self) -> dict[str, Fit]:
-        return {name: Fit(kind, **self._archive(f"fit-{name}.npz")) for name, kind in self._fits.items()}
+        return {name: self._fit(name, kind) for name, kind in self._fits.items()}
+
+    def _fit(self, name: str, kind: str) -> Fit:
+        entries = self._archive(f"fit-{name}.npz")
+        return Fit(kind, **{key: x if x.ndim else x.item() for key, x in entries.items()})
 
     @cached_property
     def hydraulics(self) -> stored_heads.Hydraulics | None:

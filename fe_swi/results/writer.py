@@ -85,12 +85,13 @@ class ResultWriter:
         errors: Array | None = None,
         weights: Array | None = None,
         geometric_factors: Array | None = None,
+        **more: Array | str | None,
     ) -> None:
         """Adds a data set, as described by `Fit`. Its name is that of its predicted table, such as "ert-1"."""
         self._require_finite(f"the prediction of {name}", predicted)
         self._fits[name] = kind
         optional = {"observed": observed, "errors": errors, "weights": weights, "geometric_factors": geometric_factors}
-        columns: dict[str, Any] = {key: values for key, values in optional.items() if values is not None}
+        columns: dict[str, Any] = {key: values for key, values in (optional | more).items() if values is not None}
         file = self._store / f"fit-{name}.npz"
         self._write(lambda: np.savez(file, positions=positions, predicted=predicted, **columns))
 

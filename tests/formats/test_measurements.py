@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose
 
 from fe_swi.errors import InputError
 from fe_swi.formats.timing import Calendar
-from fe_swi.formats.well_data import WaterChemistry, read_samples
+from fe_swi.formats.water import WaterChemistry
+from fe_swi.formats.well_data import read_samples
 
 START = datetime(2024, 3, 13, tzinfo=UTC)
 

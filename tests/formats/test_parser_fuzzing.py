@@ -14,7 +14,8 @@ from fe_swi.errors import InputError
 from fe_swi.formats.ert import read_ert
 from fe_swi.formats.ert.readings import reading_errors
 from fe_swi.formats.units import quantity
-from fe_swi.formats.well_data import WaterChemistry, read_samples
+from fe_swi.formats.water import WaterChemistry
+from fe_swi.formats.well_data import read_samples
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -12,7 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from fe_swi.errors import InputError
 from fe_swi.formats.tables import read_table, write_table
 from fe_swi.formats.text import read_text
-from fe_swi.formats.well_data import WaterChemistry, read_heads, read_samples, write_samples
+from fe_swi.formats.water import WaterChemistry
+from fe_swi.formats.well_data import read_heads, read_samples, write_samples
 
 CLEAN = "x,y,z\n1234.5,2,-3.25\n4,5.125,-6\n"
 POINTS = [[1234.5, 2, -3.25], [4, 5.125, -6]]

@@ -69,14 +69,15 @@ def compare(ranks, folder, lines_for, tolerance):
         ),
         (
             3,
-            "a_solver or (patch and tetrahedron) or checkpointing or central or (heads_at and tetra) or field_writer",
+            "a_solver or (patch and tetrahedron) or checkpointing or central or (heads_at and tetra) or field_writer"
+            " or (screen_mixes and tetra) or (derivatives_of_screens and hexa)",
         ),
     ],
     ids=["two", "three"],
 )
 def test_solvers_and_sweeps(ranks, chosen):
     files = TESTS / "fem", TESTS / "groundwater" / "test_sweeps.py", TESTS / "results" / "test_field_writer.py"
-    files += (TESTS / "inversion" / "test_functions.py",)
+    files += (TESTS / "inversion" / "test_functions.py", TESTS / "observations" / "test_wells.py")
     pytest_on_ranks = MPIEXEC, "-n", ranks, sys.executable, "-m", "mpi4py", "-m", "pytest"
     status, output = launch(*pytest_on_ranks, "-qx", "-p", "no:cacheprovider", *files, "-k", chosen)
     assert status == 0 and output.count(" passed") == ranks, output
