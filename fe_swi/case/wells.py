@@ -48,7 +48,8 @@ def _lasting_rates(table: Table, wells: Wells) -> _Rates:
         return {}
     rates = table.numbers("pumping", RATE.unit, allow_empty=True)
     table.refuse(RATE.outside(np.nan_to_num(rates)), "pumping", RATE.rule())
-    return {wells.names[i]: (Series.constant(rates[i]), wells.places[i]) for i in np.flatnonzero(~np.isnan(rates))}
+    rows = zip(wells.names, rates, wells.places, strict=True)
+    return {name: (Series.constant(rate), place) for name, rate, place in rows if not np.isnan(rate)}
 
 
 def _completed(well: Well, wells: Wells, context: Context) -> Well:

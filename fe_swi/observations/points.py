@@ -126,7 +126,7 @@ class PointKeys(DataKeys):
             late = np.flatnonzero(loading.late(data.times))[:_LISTED]
             # Only the mesh can tell how much of a screen lies in it.
             points = np.arange(len(data)) if data.screens is None else np.flatnonzero(np.isnan(data.screens[:, 0]))
-            problems = loading.outside(data.points[points], [data.places[row] for row in points])
+            problems = loading.outside(data.points[points], [data.places[row] for row in points.tolist()])
             problems += [f"{data.places[row]}: {loading.why_late(data.times[row])}" for row in late]
             if problems:
                 raise InputError(*problems)
