@@ -83,6 +83,10 @@ def _parser() -> argparse.ArgumentParser:
         "case",
         out="FOLDER",
     )
+    text = "find the largest pumping that keeps the wells fresh, onward from a result"
+    command("optimise", "commands.optimising.optimise", text, "result", "case", out="FOLDER")
+    text = "tell how much of a forecast's variance each of the case's data sets would remove"
+    command("design", "commands.designing.design", text, "result", "case", out="FOLDER")
     report = command("report", "commands.reporting.report", "draw a result's figures and report again")
     report.add_argument("folder", type=Path, metavar="RESULT")
     report.add_argument("--truth", type=Path, metavar="RESULT", help="a simulation to show beside an estimate")

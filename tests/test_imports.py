@@ -19,7 +19,7 @@ ORDER = [
     ("groundwater", "geophysics"),
     ("results",),
     ("observations", "unknowns"),
-    ("inversion",),
+    ("inversion", "decisions"),
     ("case",),
     ("report",),
     ("launch",),

@@ -11,7 +11,7 @@ from fe_swi.errors import log
 from fe_swi.fem.operators import Array
 from fe_swi.fem.parallel import largest
 from fe_swi.fem.variation import Tracked
-from fe_swi.geophysics.petrophysics import ARCHIE_BY_LAYER
+from fe_swi.geophysics.petrophysics import ARCHIE, ARCHIE_BY_LAYER
 from fe_swi.inversion.coupled import ROCK
 from fe_swi.inversion.repeats import Shifts
 from fe_swi.mesh.domain import Domain
@@ -48,10 +48,10 @@ def store_ground(recorder: Recorder, found: "Estimate") -> None:
     if shifts := found.shifts:
         positions = np.nan_to_num(shifts.positions, nan=_REMOTE).reshape(-1, 12)
         writer.array("repeated-errors", np.column_stack([positions, shifts.knees, shifts.values]), per_cell=False)
-    for name in (*_CONTROLS, *_BY_BOUNDARY):
+    for name in (*_FIELDS, *_BY_BOUNDARY, *ARCHIE):
         if found.uncertainty and name in found.uncertainty.members:
             departures = found.uncertainty.members[name] - best.get(name, 0.0)
-            writer.array(f"members-{name}", departures, per_cell=name in _CONTROLS)
+            writer.array(f"members-{name}", departures, per_cell=name in _FIELDS)
             if name == "permeability":
                 writer.snapshot("log_permeability_sd", end=np.sqrt(np.mean(departures**2, axis=0)))
 
@@ -113,15 +113,17 @@ def _stored_numbers(result: Result, site: Site) -> dict[str, Array]:
 
 
 def stored_departures(result: Result, site: Site) -> dict[str, Array]:
-    """For each control of the flow, the members' departures from the estimate, one in each row."""
+    """For each parameter, the members' departures from the estimate, one in each row."""
     found = {
         name: result.array(f"members-{name}")[:, site.domain.original_index]
-        for name in _CONTROLS
+        for name in _FIELDS
         if f"members-{name}" in result.arrays
     }
-    for name in (name for name in _BY_BOUNDARY if f"members-{name}" in result.arrays):
-        names = result.summary["log_factors"][name]["names"]
-        found[name] = _by_name(names, _boundary_names(site), result.array(f"members-{name}"))
+    for name, given in result.summary.get("log_factors", {}).items():
+        if f"members-{name}" in result.arrays:
+            labels = site.domain.layers if name in ARCHIE_BY_LAYER else given["names"]
+            wanted = _boundary_names(site) if name in _BY_BOUNDARY else labels
+            found[name] = _by_name(given["names"], wanted, result.array(f"members-{name}"))
     return found
 
 

@@ -41,6 +41,7 @@ def settle_flow(case: Case, purpose: Purpose, context: Context) -> Case:
         _check_properties(case, context)
         _check_storage(case, context)
         _check_outlet(case, context)
+        case.forecast.check_seasons(case.time.duration, case.time.step, context)
     elif purpose == "forecast" and case.mesh and context.lacks(case, "time"):
         context.refuse(case.place, "a forecast needs [time], with its duration and step.")
     _check_drained(case, context)
@@ -116,9 +117,10 @@ def _well(well: Well, number: int, case: Case, context: Context) -> Well:
             well.at("screen"),
             f"{_listed(well.screen)} misses the aquifer, which has {extent(case, 'z')}. Give elevations, not depths.",
         )
-    if well.pumping.values.min() < 0 and context.lacks(well, "salinity"):
+    injects = "pumping_range" if well.pumping_range and well.pumping_range[0] < 0 else "pumping"
+    if (injects == "pumping_range" or well.pumping.values.min() < 0) and context.lacks(well, "salinity"):
         context.refuse(
-            well.at("pumping"),
+            well.at(injects),
             "a negative rate injects, so its [[well]] needs the salinity of that water. To extract, make it positive.",
         )
     return replace(well, name=well.name or f"well {number}")
@@ -248,7 +250,7 @@ def _check_outlet(case: Case, context: Context) -> None:
     if waters or not context.sound(case, "boundary") or not all(context.sound(b, "type") for b in case.boundaries):
         return
     sources = [boundary.place for boundary in case.boundaries if boundary.flux and boundary.flux.values.any()]
-    sources += [well.place for well in case.wells if well.pumping.values.any()]
+    sources += [well.place for well in case.wells if well.pumping.values.any() or well.pumping_range]
     fix = 'Add a [[boundary]] with type = "water", such as the sea.'
     if sources:
         context.refuse(sources[0], f"water enters or leaves here, but there is no boundary to balance it. {fix}")

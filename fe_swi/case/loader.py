@@ -25,7 +25,7 @@ from fe_swi.keys.files import Files, locate, short
 from fe_swi.keys.parts import Context, Defaults, Part, keys, read_part
 
 #: The tables of a case that `[initial]` names on which its salinity does not depend.
-_NOT_INITIAL = (*KINDS, "inversion", "forecast")
+_NOT_INITIAL = (*KINDS, "inversion", "forecast", "design")
 _PROBLEMS_LISTED = 100
 _CASE_LINE = re.compile(rf"^[ \t]*(?:\[\[?(?:{'|'.join(keys(Case))})\]|extends *=)", re.MULTILINE)
 

@@ -48,7 +48,7 @@ class Past:
         except ValueError:
             raise InputError(f"{folder}: the result's dates are damaged. Run the case again.") from None
         steady = bool(time.get("steady"))
-        timeless = steady and store.summary.get("command") != "forecast"
+        timeless = steady and store.summary.get("command") not in ("forecast", "optimise", "design")
         with suppress(OverflowError):  # the calendar ends with the year 9999
             if start:
                 end = start + timedelta(seconds=0 if steady else float(store.times[-1]))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from fe_swi.case.decision_keys import THRESHOLD, Design, PlanKeys
 from fe_swi.case.fingerprint import fingerprint
 from fe_swi.case.inversion import Inversion
 from fe_swi.formats.series import Series
@@ -158,6 +159,11 @@ class Well(Part):
     screen: tuple[float, float] = key(Interval(COORDINATE, "bottom, top"), None)
     pumping: Series = key(Pumping(RATE), Series.constant(0.0))
     salinity: Series = key(TimeSeries(SALINITY), Series.constant(0.0))
+    #: In place of `[forecast] threshold`.
+    threshold: float | None = key(THRESHOLD, None)
+    #: `optimise` chooses the rate between these, and counts it with this weight.
+    pumping_range: tuple[float, float] | None = key(Interval(RATE, "least, most"), None)
+    weight: float = key(Number("1", "[0, 1e6]"), 1.0)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -211,7 +217,7 @@ class Electrical(Part):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Forecast(Part):
+class Forecast(PlanKeys):
     threshold: float = key(replace(SALINITY, interval="(0, 1)"), 0.02)
     members: int = key(Integer(0, 10_000), 30)
 
@@ -266,6 +272,7 @@ class Case(_Data, _Model):
     inversion: Inversion = key(Table(Inversion), Inversion())
     forecast: Forecast = key(Table(Forecast), Forecast())
     numerics: Numerics = key(Table(Numerics), Numerics())
+    design: Design = key(Table(Design), Design())
     #: The file that was loaded.
     path: Path = Path()
     #: Every file that was read for this case, by absolute path.

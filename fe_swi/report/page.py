@@ -8,13 +8,14 @@ from pathlib import Path
 from string import Template
 from typing import Any, NamedTuple
 
-from fe_swi.report import tables
+from fe_swi.report import decisions, tables
 from fe_swi.report.site import Site
 from fe_swi.report.viewer import viewer_data
 
 _ASSETS = Path(__file__).parent
 _ENDS = {True: "The estimate fits the data.", False: "The estimate does not fit the data.", None: "The run finished."}
 _RUNS = {"simulate": "Simulation", "invert": "Inversion", "forecast": "Forecast"}
+_RUNS |= {"optimise": "Safe yield", "design": "Worth of new data"}
 
 
 class Picture(NamedTuple):
@@ -28,6 +29,8 @@ def page(site: Site, pictures: Mapping[str, Picture]) -> str:
 
     summary, data = site.summary, viewer_data(site)
     chapters = {
+        "Safe yield": figures("yield") + decisions.plan_tables(site),
+        "What to measure": figures("worth") + decisions.worth_tables(site),
         "Forecast": figures("forecast") + (tables.wells(site) if "forecast" in pictures else ""),
         "Explore": _asset("viewer.html") if data["fields"] else "",
         "Salinity": figures("salinity-3d", "salinity") + ("" if "forecast" in pictures else tables.wells(site)),

@@ -37,10 +37,11 @@ def write_report(result: Result, truth: Result | None = None) -> None:
 
 def _sheets(site: "Site") -> Iterator[tuple[str, "Sheet"]]:
     """Each figure under its name in `fe_swi.results.output.FIGURES`."""
-    from fe_swi.report import curves, fit, ground, resistivity, salinity
+    from fe_swi.report import curves, decisions, fit, ground, resistivity, salinity
 
     command = site.summary.get("command")
-    if command == "forecast" and site.histories:
+    yield from decisions.sheets(site)
+    if command in ("forecast", "optimise", "design") and site.histories:
         yield "forecast", curves.forecast(site)
     if site.ends("salinity") and command == "invert":
         if not site.section:

@@ -22,12 +22,14 @@ XDMF = "fields.xdmf"
 CHECKPOINT = "checkpoint.npz"
 REPORT = "report.html"
 BUDGET = "budget.csv"
+OPTIMISED = "optimised.toml"
 FIGURES = (
     *("salinity", "salinity-3d", "uncertainty", "forecast", "ground"),
     *("resistivity", "pseudosections", "fit", "convergence"),
+    *("yield", "worth"),
 )
 
-_OWN_FILES = {SUMMARY, STORE, XDMF, CHECKPOINT, REPORT, BUDGET, *(f"{name}.png" for name in FIGURES)}
+_OWN_FILES = {SUMMARY, STORE, XDMF, CHECKPOINT, REPORT, BUDGET, OPTIMISED, *(f"{name}.png" for name in FIGURES)}
 _PREDICTED_TABLE = re.compile(r"(ert-\d+|samples|heads)\.csv")
 #: In the store: the digest of the checkpoint that led to the result.
 _SPENT = "checkpoint.sha256"

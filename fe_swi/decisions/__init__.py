@@ -1,0 +1,1 @@
+"""How much may be pumped, and what is worth measuring next."""
