@@ -40,7 +40,7 @@ class TextColumns:
         refuse_summary_row(layout, source)
         self.source = source
         self._separator = layout.separator
-        self._lines = [line for line, _ in layout.rows]
+        self._lines: list[int | str] = [line for line, _ in layout.rows]
         self._columns = list(itertools.zip_longest(*(cells for _, cells in layout.rows), fillvalue=""))
         self._columns += [("",) * len(self)] * (len(layout.header) - len(self._columns))
         self.header = _header(layout, self._columns)
@@ -99,14 +99,19 @@ class TextColumns:
         table.names = [each.name for each in table._headings if each.name]
         return table
 
-    def rearranged(self, rows: Sequence[int], without: Sequence[int], added: Mapping[str, Sequence[str]]) -> Self:
-        """A table of these rows, less some columns, and with others. What is read of the rest counts as read here."""
+    def rearranged(
+        self, rows: Sequence[int], under: Sequence[str], without: Sequence[int], added: Mapping[str, Sequence[str]]
+    ) -> Self:
+        """A table of these rows, less some columns, and with others. What is read of the rest counts as read here.
+
+        The place of each row also says `under` which name it stood.
+        """
         table, width, left_out = copy.copy(self), len(self.header), set(without)
         blank = ("",) * len(rows)
         columns = enumerate(self._columns[:width])
         table._columns = [blank if i in left_out else tuple(cells[row] for row in rows) for i, cells in columns]
         table._columns += map(tuple, added.values())
-        table._lines = [self._lines[row] for row in rows]
+        table._lines = [f"{self._lines[row]}, under {quoted(name)}" for row, name in zip(rows, under, strict=True)]
         table.header = ["" if i in left_out else cell for i, cell in enumerate(self.header)] + list(added)
         table._headings = [parse_heading(cell) for cell in table.header]
         table.names = [each.name for each in table._headings if each.name]

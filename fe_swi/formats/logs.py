@@ -13,6 +13,7 @@ from fe_swi.formats.las import is_las, read_las
 from fe_swi.formats.tables import Table, write_table
 from fe_swi.formats.timing import Calendar
 from fe_swi.formats.well_data import read_times
+from fe_swi.formats.wells import WellRows, Wells, name_column
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class Borehole:
     #: The depths below the collar between which the log is used.
     depths: tuple[float, float] | None = None
     time: float = np.nan
+    #: Its name in the table of wells, which gives the position and the collar that it lacks.
+    well: str = ""
 
 
 @dataclass(frozen=True)
@@ -37,15 +40,30 @@ class LogReader:
     #: Each notes the file as an input: the one gives its table, and the other the path to read it by.
     table: Callable[[Path], Table]
     use: Callable[[Path], Path]
+    wells: Wells = Wells()
+
+    def _completed(self, hole: Borehole, name: str) -> Borehole:
+        if (i := self.wells.index.get(name)) is None:
+            raise InputError(self.wells.why_unknown(name))
+        (x, y), collar = self.wells.plan[i].tolist(), float(self.wells.collars[i])
+        known = hole.collar is not None or np.isnan(collar)
+        return replace(hole, position=hole.position or (x, y), collar=hole.collar if known else collar)
 
     def read(self, path: Path, hole: Borehole, listed: bool = False) -> IntervalData:
+        hole = self._completed(hole, hole.well) if hole.well else hole
         if is_las(self.use(path)):
             las = read_las(self.use(path), hole.curve)
             if hole.position is None:
                 x, y = las.position()
                 hole = replace(hole, position=None if x is None or (y is None and not self.section) else (x, y or 0.0))
-            collar = las.collar() if hole.collar is None else hole.collar
-            return self._log(las.table, replace(hole, collar=collar, curve=las.curve))
+            hole = replace(hole, collar=las.collar() if hole.collar is None else hole.collar, curve=las.curve)
+            named = las.well in self.wells.index or self.wells.misspelt(las.well)
+            if named and not hole.well and (hole.position is None or hole.collar is None):
+                try:
+                    hole = self._completed(hole, las.well)
+                except InputError as error:
+                    raise InputError(f"{las.table.source}, WELL: {error}") from None
+            return self._log(las.table, hole)
         table = self.table(path)
         return self._listed(table, path.parent, hole) if table.has("file") and not listed else self._log(table, hole)
 
@@ -57,6 +75,10 @@ class LogReader:
             own["collar"] = table.coordinates("collar", allow_empty=True).tolist()
         if table.has(table.axis("x")):
             own["position"] = list(map(tuple, table.points(self.section, plan=True)[:, :2].tolist()))
+        if self.wells.names and name_column(table):
+            rows = WellRows(table, self.wells)
+            rows.require_known(np.full(len(table), "position" not in own and not common.position))
+            own["well"] = [name if name in self.wells.index else "" for name in rows.names]
         table.refuse(np.array(table.filled("file")) == "", "file", "the name of the log's file is missing.")
         parts = []
         for row, file in enumerate(table.texts("file")):
@@ -69,12 +91,19 @@ class LogReader:
     def _log(self, table: Table, hole: Borehole) -> IntervalData:
         table, values, errors = read_conductivity(table, hole.curve, hole.unit)
         top, bottom, below_collar = read_extents(table)
-        collar = _collar(table, hole) if below_collar or hole.depths else 0.0
+        rows = WellRows(table, self.wells) if self.wells.names and name_column(table) and not hole.well else None
+        collar: np.ndarray | float = 0.0
+        if below_collar or hole.depths:
+            collar = rows.collars(np.ones(len(table), bool)) if rows and hole.collar is None else _collar(table, hole)
         top, bottom = top + collar * below_collar, bottom + collar * below_collar
-        if table.has(table.axis("x")):
+        if rows and hole.position is None:
+            plan = rows.plan(self.section)
+        elif table.has(table.axis("x")):
             plan = table.points(self.section, plan=True)[:, :2]
         elif hole.position is None:
-            raise InputError(f"{table.source}: the log's place is not known. Give position = [x, y] in [logs].")
+            raise InputError(
+                f"{table.source}: the log's place is not known. Give well, or position = [x, y], in [logs]."
+            )
         else:
             plan = np.tile([hole.position[0], 0.0 if self.section else hole.position[1]], (len(table), 1))
         times = read_times(table, self.calendar)

@@ -78,7 +78,7 @@ def lengthened(
         log.warning(f"{table.source}: there is no value for {listed(empty, quoted)}.")
     rows = [(row, well, cell) for well, column in cells.items() for row, cell in enumerate(column) if cell or gaps]
     taken, names, values = zip(*rows, strict=True)
-    return table.rearranged(taken, [each.position for each in parsed if each], {"well": names, heading: values})
+    return table.rearranged(taken, names, [each.position for each in parsed if each], {"well": names, heading: values})
 
 
 def _names_in(heading: str) -> Iterator[tuple[str, str]]:

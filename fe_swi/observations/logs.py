@@ -34,6 +34,7 @@ class LogsKeys(IntervalKeys):
     observation, column, many = Logs, "conductivity", False
 
     absolute_error: float | None = key(Number("S/m", "[0, 10]", 'Give the unit, as in "2 mS/m".'), None)
+    well: str = key(Name(), "")
     position: tuple[float, float] | None = key(Position(COORDINATE, "x, y", ("x", "x, y")), None)
     collar: float | None = key(COORDINATE, None)
     curve: str | None = key(Name(), None)
@@ -43,12 +44,13 @@ class LogsKeys(IntervalKeys):
 
     def read(self, loading: Loading) -> Self:
         logs, context = self.timed(loading), loading.context
-        if not context.sound(logs, *keys(LogsKeys)):
+        if context.wells is None or not context.sound(logs, *keys(LogsKeys)):
             context.refuse(logs.at("file"))
             return logs
         with context.collect(logs.at("file")):
-            reader = LogReader(context.section, context.calendar, logs.interval, context.files.table, context.files.use)
-            data = reader.read(logs.file, Borehole(logs.position, logs.collar, logs.curve, logs.unit, logs.depths))
+            files, hole = context.files, Borehole(logs.position, logs.collar, logs.curve, logs.unit, logs.depths)
+            reader = LogReader(context.section, context.calendar, logs.interval, files.table, files.use, context.wells)
+            data = reader.read(logs.file, replace(hole, well=logs.well))
             if not np.isnan(data.times).all() and logs.salinity is not None:
                 raise InputError("its rows have times, but salinity says that they are from outside the run.")
             if not np.isnan(data.times).all() and loading.steady:

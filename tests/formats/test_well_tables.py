@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fe_swi import InputError
-from fe_swi.formats import limits, pss78, text
+from fe_swi.formats import pss78, text
 from fe_swi.formats.tables import read_table
 from fe_swi.formats.water import WaterChemistry
 from fe_swi.formats.well_data import read_heads, read_samples, write_heads
@@ -57,7 +57,7 @@ def test_the_headings_of_a_wide_table(read, caplog, header, quantity, levels):
     data = read(f"date,{header}\n2024-01-02,1,\n2024-01-03,,2\n", quantity=quantity)
     assert_allclose([data.values, data.times / DAY], [levels, [1, 2]])
     assert data.levels and data.naming.wells == ["B1", "B1_d"] and not caplog.text
-    assert [place[-6:] for place in data.places] == ["line 2", "line 3"]
+    assert [place.partition(".csv, ")[2] for place in data.places] == ["line 2, under 'B1'", "line 3, under 'B1_d'"]
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -126,7 +126,6 @@ def test_refusals(read, content, wells, message):
 
 def test_an_oversized_table_of_wells_is_refused(read, monkeypatch):
     monkeypatch.setattr(text, "MAX_FILE_BYTES", 50)
-    assert limits.MAX_FILE_BYTES > 50
     with pytest.raises(InputError, match="wells.csv: the file is larger than the limit"):
         read("")
 

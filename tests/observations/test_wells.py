@@ -163,3 +163,22 @@ def test_archies_law_follows_the_scale(case, caplog):
     assert_allclose(rock.conductivity(salinity), 0.09 * water, rtol=3e-4)
     assert_allclose(rock.sensitivities(salinity)["tortuosity"], -rock.conductivity(salinity))
     assert taylor_test(rock.conductivity, salinity, np.full(len(water), 0.01), 0.01 * rock.slope(salinity)) > 1.9
+
+
+LAS = "~V\nVERS. 2.0:\nWRAP. NO:\n~W\nNULL. -999.25:\nWELL. P2:\n~C\nDEPT.M:\nCOND.MS/M:\n~A\n5.5 100\n"
+
+
+@pytest.mark.parametrize(
+    ("file", "content", "keys"),
+    [
+        ("log.csv", "well,depth,conductivity\nP2,5.5,0.1\n", {}),
+        ("log.csv", "depth,conductivity\n5.5,0.1\n", {"well": "P2"}),
+        ("log.las", LAS, {}),
+        ("logs.csv", "well,file,time\nP2,unnamed.las,0\n", {}),
+    ],
+)
+def test_a_log_takes_its_place_and_collar_by_name(case, tmp_path, file, content, keys):
+    (tmp_path / file).write_text(content)
+    (tmp_path / "unnamed.las").write_text(LAS.replace("P2", ""))
+    logs = load_case(case, {"logs": {"file": file, **keys}, "fluid.temperature": "10 C"}).logs
+    assert_allclose(logs.data.intervals, [[25, 0, -2.5, -2.5]])
