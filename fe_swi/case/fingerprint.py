@@ -12,7 +12,7 @@ from fe_swi.case.first_defaults import FIRST_DEFAULTS
 from fe_swi.keys.parts import Defaults, table_name
 
 #: Where things were written, and a budget that changes no result.
-_IGNORED = {"place", "places", "headings", "naming", "inputs", "document", "defaults", "memory"}
+_IGNORED = {"place", "places", "headings", "naming", "inputs", "document", "defaults", "memory", "frame", "rule"}
 
 
 def fingerprint(value: Any, defaults: Defaults) -> str:

@@ -1,6 +1,7 @@
 """The rules between the keys of the groundwater model: time, layers, boundaries, wells and the initial state."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from fe_swi.case.schema import Boundary, Case, Fluid, Initial, Layer, Purpose, T
 from fe_swi.formats.limits import MAX_STEPS
 from fe_swi.formats.text import suggestion
 from fe_swi.formats.units import DAY
+from fe_swi.keys.mapped import RasterField
 from fe_swi.keys.parts import Context
 from fe_swi.keys.quantities import SALINITY
 from fe_swi.keys.tabulated import PointField, read_field
@@ -57,17 +59,14 @@ def _layer(layer: Layer, fluid: Fluid, context: Context) -> Layer:
     if layer.permeability is None:
         return layer
     factor = fluid.fresh_density * fluid.gravity / fluid.viscosity
-    scaled = [
-        replace(k, values=k.values * factor) if isinstance(k, PointField) else k * factor for k in layer.permeability
-    ]
-    return replace(layer, hydraulic_conductivity=tuple(scaled))
+    return replace(layer, hydraulic_conductivity=tuple(k * factor for k in layer.permeability))
 
 
 def _boundary(boundary: Boundary, case: Case, context: Context) -> Boundary:
     if context.sound(boundary, "type"):
         needed, foreign = _BOUNDARY_KEYS[boundary.type]
         for name in needed:
-            if context.lacks(boundary, name):
+            if context.lacks(boundary, name, *(("along", "within") if name == "side" else ())):
                 context.refuse(boundary.at(name), f"this key is missing. {boundary.type} needs {', '.join(needed)}.")
         for name in filter(boundary.gives, foreign):
             context.refuse(boundary.at(name), f"{boundary.type} takes no {name}. Remove it, or change the type.")
@@ -88,7 +87,28 @@ def _boundary(boundary: Boundary, case: Case, context: Context) -> Boundary:
     for axis, span, low, high in zip("xyz", (boundary.x, boundary.y, boundary.z), *bounds(case), strict=True):
         if span and (span[1] < low or span[0] > high):
             context.refuse(boundary.at(axis), f"{_listed(span)} misses the mesh, which has {extent(case, axis)}.")
-    return replace(boundary, name=boundary.name or boundary.side)
+    return _drawn_boundary(boundary, case, context)
+
+
+def _drawn_boundary(boundary: Boundary, case: Case, context: Context) -> Boundary:
+    """One along a line has no side, unless it names one. By default it is called after its file."""
+    drawn = boundary.along or boundary.within
+    if boundary.gives("reach") and context.lacks(boundary, "along"):
+        context.refuse(boundary.at("reach"), "it is the distance from a line. Give along too, or remove it.")
+    if drawn and case.section and not (case.mesh and case.mesh.gives("line")):
+        place = boundary.at("along" if boundary.along else "within")
+        context.refuse(place, "this section has no place on the map. Give [mesh] line in place of size.")
+    if boundary.along and not boundary.gives("side"):
+        boundary = replace(boundary, side="top" if boundary.type == "recharge" else "")
+    stepped = case.mesh and case.mesh.outline and case.mesh.cells == "hexahedra"
+    if stepped and boundary.type == "inflow" and boundary.side not in ("top", "bottom"):
+        context.notice(
+            boundary.at("flux"),
+            "boxes follow an outline in steps, whose area may differ from the true wall's by up to 41 %, and so may "
+            "this inflow. Check boundary_flow in the summary, or use tetrahedra.",
+        )
+    after_file = Path(drawn.place).stem if drawn and Path(drawn.place).suffix else ""
+    return replace(boundary, name=boundary.name or after_file or boundary.side or "walls")
 
 
 def _check_built_side(boundary: Boundary, case: Case, context: Context) -> None:
@@ -204,7 +224,7 @@ def _stores(case: Case) -> bool:
 
 
 def _numbers(given: object) -> Any:
-    return given.values if isinstance(given, PointField) else given
+    return given.values if isinstance(given, PointField | RasterField) else given
 
 
 def _check_storage(case: Case, context: Context) -> None:
@@ -240,8 +260,9 @@ def _check_drained(case: Case, context: Context) -> None:
 def _check_outlet(case: Case, context: Context) -> None:
     waters: dict[object, Boundary] = {}
     for water in (boundary for boundary in case.boundaries if boundary.type == "water"):
-        first = waters.setdefault((water.side, frozenset(water.layers), water.x, water.y, water.z), water)
-        if first is not water and context.sound(water, "side", "layers", "x", "y", "z"):
+        part = water.side, frozenset(water.layers), water.x, water.y, water.z, water.along, water.within
+        first = waters.setdefault(part, water)
+        if first is not water and context.sound(water, "side", "layers", "x", "y", "z", "along", "within"):
             context.refuse(
                 water.place, f"water already stands there, from {first.place}. Divide the side between them."
             )

@@ -7,9 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from fe_swi.case.on_map import footprint
+from fe_swi.case.picked import picked_layers
 from fe_swi.case.schema import Case, Layer, Mesh, Purpose, Well
+from fe_swi.errors import InputError
+from fe_swi.formats.gis.raster import Raster
 from fe_swi.formats.limits import MAX_CELLS
 from fe_swi.keys.parts import Context
+from fe_swi.keys.tabulated import Height
 from fe_swi.mesh.cells import SECTION_CELLS
 from fe_swi.observations import TABLES
 
@@ -27,7 +32,11 @@ def settle_geometry(case: Case, purpose: Purpose, context: Context) -> Case:
     mesh = _read_mesh(case.mesh, context) if case.mesh.gives("file") else _built_mesh(case.mesh, context)
     case = replace(case, mesh=replace(mesh, section=context.section))
     if not mesh.gives("file"):
-        _check_stack(case.layers, context)
+        if mesh.picks and case.layers and all(context.sound(x, "name", "top", "bottom") for x in case.layers):
+            with context.collect(mesh.at("picks")):
+                case = replace(case, layers=picked_layers(case, context))
+        if context.sound(mesh, "picks"):
+            _check_stack(case.layers, context)
         _check_cell_count(case, mesh, context)
     return case
 
@@ -37,8 +46,8 @@ def bounds(case: Case) -> tuple[np.ndarray, np.ndarray]:
     low, high = np.full(3, -np.inf), np.full(3, np.inf)
     if case.mesh is None or case.mesh.gives("file"):
         return low, high
-    for axis, length in enumerate(case.mesh.size):
-        low[axis], high[axis] = case.mesh.origin[axis], case.mesh.origin[axis] + length
+    if plan := footprint(case.mesh):
+        low[: len(plan.size)], high[: len(plan.size)] = plan.bounds
     surfaces = [surface for layer in case.layers for surface in (layer.top, layer.bottom)]
     heights = [_heights(surface) for surface in surfaces if surface is not None]
     if heights and len(heights) == len(surfaces):
@@ -47,15 +56,24 @@ def bounds(case: Case) -> tuple[np.ndarray, np.ndarray]:
 
 
 def outside(case: Case, points: np.ndarray) -> np.ndarray:
-    """Which of the (n, 3) points lie beyond the bounds by more than rounding. A NaN is inside."""
+    """Which of the (n, 3) points lie off the mesh, as its keys give it, by more than rounding. A NaN is inside."""
     low, high = bounds(case)
-    return ((points < low - 1e-6) | (points > high + 1e-6)).any(axis=1)
+    beyond, plan = ((points < low - 1e-6) | (points > high + 1e-6)).any(axis=1), footprint(case.mesh)
+    if plan and (plan.rotation or plan.outline):
+        # Boxes only come near an outline, so there the mesh decides.
+        stepped = plan.outline and case.mesh and case.mesh.cells == "hexahedra"
+        beyond |= ~plan.holds(plan.from_map(points[:, :2]), float(plan.spacing.max()) if stepped else 1e-6)
+    return beyond
 
 
 def extent(case: Case, axes: str) -> str:
     """The bounds along these axes, for a message."""
     spans = zip("xyz", *bounds(case), strict=True)
-    return ", ".join(f"{axis} from {a:.10g} to {b:.10g}" for axis, a, b in spans if axis in axes and math.isfinite(a))
+    text = ", ".join(f"{axis} from {a:.10g} to {b:.10g}" for axis, a, b in spans if axis in axes and math.isfinite(a))
+    if (mesh := case.mesh) and "x" in axes and (mesh.outline or mesh.line or mesh.rotation):
+        shape = "within its outline" if mesh.outline else f"and is turned by {mesh.rotation:g} degrees"
+        return f"{text}, {'where x is the chainage along its line' if mesh.line else shape}"
+    return text
 
 
 def refuse_repeated_names(parts: Sequence[Layer | Well], context: Context) -> None:
@@ -65,7 +83,9 @@ def refuse_repeated_names(parts: Sequence[Layer | Well], context: Context) -> No
             context.refuse(part.at("name"), f"'{part.name}' is also the name at {first[part.name].place}. Rename one.")
 
 
-def _heights(surface: float | np.ndarray) -> np.ndarray:
+def _heights(surface: Height) -> np.ndarray:
+    if isinstance(surface, Raster):
+        return surface.known
     return surface[:, 2] if isinstance(surface, np.ndarray) else np.array([surface])
 
 
@@ -83,10 +103,11 @@ def _check_without_mesh(case: Case, purpose: Purpose, context: Context) -> None:
 
 
 def _read_mesh(mesh: Mesh, context: Context) -> Mesh:
-    if rival := next(filter(mesh.gives, ("size", "cell_size")), None):
+    if rival := next(filter(mesh.gives, ("size", "cell_size", "outline", "picks")), None):
         context.refuse(mesh.at(rival), "the mesh is read from a file. Give either file, or size and cell_size.")
     for name in filter(mesh.gives, ("origin", "cells", "well_size", "coast_size")):
         context.notice(mesh.at(name), "this has no effect on a mesh that is read from a file.")
+    _check_placing(mesh, context)
     if mesh.file is not None:
         with context.collect(mesh.at("file")):
             return replace(mesh, digest=context.files.mesh(mesh.file)[0])
@@ -94,14 +115,49 @@ def _read_mesh(mesh: Mesh, context: Context) -> Mesh:
 
 
 def _built_mesh(mesh: Mesh, context: Context) -> Mesh:
-    for name in ("size", "cell_size"):
-        if context.lacks(mesh, name, "file"):
-            context.refuse(mesh.at(name), "this key is missing. Give size and cell_size, or the file of a Gmsh mesh.")
-    if mesh.cells in SECTION_CELLS and len(mesh.size) == 2:
+    for names in (("size", "outline", "line"), ("cell_size",)):
+        if context.lacks(mesh, *names, "file"):
+            fix = "Give size and cell_size, or the file of a Gmsh mesh. An outline or a line may stand for size."
+            context.refuse(mesh.at(names[0]), f"this key is missing. {fix}")
+    mesh = _drawn_mesh(_check_placing(mesh, context), context)
+    if mesh.cells in SECTION_CELLS and (len(mesh.size) == 2 or mesh.outline):
         context.refuse(mesh.at("cells"), f'{mesh.cells} are for a section. Write "{SECTION_CELLS[mesh.cells]}".')
     if mesh.size and mesh.cell_size and mesh.cell_size[0] > mesh.size[0]:
         context.notice(mesh.at("cell_size"), f"one cell spans all {mesh.size[0]:g} m along x. Are both in metres?")
     return replace(mesh, cells=SECTION_CELLS.get(mesh.cells or "", mesh.cells))
+
+
+def _check_placing(mesh: Mesh, context: Context) -> Mesh:
+    """The mesh without the keys that are refused."""
+    if context.section and mesh.rotation:
+        context.refuse(mesh.at("rotation"), "a section is not turned. Give line, its two ends on the map, for size.")
+        mesh = replace(mesh, rotation=0.0)
+    if mesh.line and not context.section:
+        context.refuse(mesh.at("line"), "only a section runs along a line, and this mesh is in 3-D.")
+        return replace(mesh, line=None)
+    return mesh
+
+
+def _drawn_mesh(mesh: Mesh, context: Context) -> Mesh:
+    """A faulty outline or line is left out, so that no later check builds on it."""
+    given = list(filter(mesh.gives, ("size", "outline", "line")))
+    if len(given) > 1:
+        context.refuse(mesh.at(given[1]), f"give only one of size, outline and line. Found: {', '.join(given)}.")
+        return replace(mesh, outline=None, line=None)
+    if not (mesh.outline or mesh.line):
+        return mesh
+    if mesh.gives("origin"):
+        context.notice(mesh.at("origin"), f"this has no effect, since the {given[0]} places the mesh.")
+    with context.collect(mesh.at(given[0])):
+        plan = footprint(mesh)
+        assert plan
+        if mesh.cell_size and (plan.size < plan.spacing).all():
+            measures = " by ".join(f"{length:.3g}" for length in plan.size)
+            raise InputError(
+                f"it measures {measures} m, which is less than one cell. If it is in degrees, give its crs."
+            )
+        return mesh
+    return replace(mesh, outline=None, line=None)
 
 
 def _check_dip(layer: Layer, context: Context) -> None:
@@ -123,7 +179,7 @@ def _check_stack(layers: Sequence[Layer], context: Context) -> None:
     flat = []
     for layer in layers:
         for name in ("top", "bottom"):
-            if context.lacks(layer, name):
+            if context.lacks(layer, name) and getattr(layer, name) is None:
                 context.refuse(layer.at(name), "this key is missing. Give an elevation, or a table of x, y and z.")
         if layer.top is None or layer.bottom is None:
             continue
@@ -147,10 +203,11 @@ def _check_stack(layers: Sequence[Layer], context: Context) -> None:
 
 def _check_cell_count(case: Case, mesh: Mesh, context: Context) -> None:
     """The count is a low estimate, which costs nothing however absurd the sizes."""
-    if not (mesh.size and mesh.cell_size):
+    if not (mesh.cell_size and (plan := footprint(mesh))):
         return
     low, high = bounds(case)
-    lengths = (*mesh.size, high[2] - low[2] if math.isfinite(low[2]) else 0.0)
+    filled = math.sqrt(plan.outline.geometry.area / plan.size.prod()) if plan.outline else 1.0
+    lengths = (*(filled * plan.size).tolist(), high[2] - low[2] if math.isfinite(low[2]) else 0.0)
     along = [max(length / cell, 1) for length, cell in zip(lengths, mesh.cell_size, strict=True)]
     count = math.prod(along) * (len(along) if mesh.cells == "tetrahedra" else 1)
     if count > MAX_CELLS:

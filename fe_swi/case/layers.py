@@ -6,22 +6,28 @@ from typing import Any
 import numpy as np
 
 from fe_swi.case import Case, PointField
+from fe_swi.case.pixels import in_cells
 from fe_swi.case.water import chemistry
 from fe_swi.errors import InputError, log
 from fe_swi.fem.operators import Array
 from fe_swi.geophysics.petrophysics import Archie
 from fe_swi.groundwater.aquifer import Aquifer
+from fe_swi.keys.mapped import RasterField
 from fe_swi.mesh.beds import bed_axes, bedded
 from fe_swi.mesh.domain import Domain
 
 
-def nearest(field: float | PointField, domain: Domain, cells: Array | slice = slice(None)) -> Array:
-    """A number, or the nearest of a table's points, in these owned cells."""
+def nearest(field: float | PointField | RasterField, domain: Domain, cells: Array | slice = slice(None)) -> Array:
+    """A number, a raster, or the nearest of a table's points, in these owned cells. Collective."""
+    if isinstance(field, RasterField):
+        return in_cells(field, domain, cells)
     centres = domain.grid.centres[cells]
     if not isinstance(field, PointField):
         return np.full(len(centres), float(field))
     from scipy.spatial import KDTree
 
+    if (line := domain.frame.line) and line.on_map(field.points):
+        return field.values[KDTree(field.points).query(np.column_stack([line.at(centres[:, 0]), centres[:, 1]]))[1]]
     return field.values[KDTree(domain.to_mesh(field.points)).query(centres)[1]]
 
 

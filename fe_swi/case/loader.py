@@ -12,6 +12,7 @@ from fe_swi.case.defaults import defaults_with, state_earlier_defaults
 from fe_swi.case.flow import settle_flow
 from fe_swi.case.geometry import settle_geometry
 from fe_swi.case.merging import Setting, extend, parse_settings, read_tables, refuse_cycle, refuse_long
+from fe_swi.case.on_map import check_frame, find_frame
 from fe_swi.case.onward import Past, Plan
 from fe_swi.case.schema import Case, Fluid, Purpose, Time
 from fe_swi.case.survey_alone import survey_alone
@@ -90,6 +91,7 @@ class _Loader:
         context = Context(self.files, lambda entry: self._load_initial(entry, path), self.defaults)
         context.section = self._is_section(tables)
         context.problems, context.notices = self.problems, self.notices
+        find_frame(tables, context)
         plan = Plan(tables, path, [each.source for each in self.settings], self.past) if self.past else None
         if plan:
             plan.begin(context)
@@ -100,7 +102,7 @@ class _Loader:
         )
         if plan:
             plan.leave_out_past_data(context)
-        case = read_part(Case, tables, "", context)
+        case = replace(read_part(Case, tables, "", context), frame=self.files.frame)
         if plan and not self.problems:
             plan.warn_of_replays(context)
         uses_data = self.purpose != "mesh" and not self.chain
@@ -110,6 +112,7 @@ class _Loader:
         case = settle_flow(settle_geometry(case, self.purpose, context), self.purpose, context)
         if uses_data:
             case = settle_data(case, self.purpose, context)
+        check_frame(case, context)
         self.notices.extend(self.files.unread())
         if not self.problems:
             state_earlier_defaults(tables, context, _NOT_INITIAL if self.chain else ())
@@ -120,6 +123,8 @@ class _Loader:
         if file := tables.get("mesh", "file"):
             with suppress(InputError):
                 return self.files.mesh(locate(file))[1]
+        if tables.get("mesh", "outline") or tables.get("mesh", "line"):
+            return not tables.get("mesh", "outline")
         size, cell_size = tables.get("mesh", "size"), tables.get("mesh", "cell_size")
         if size and isinstance(size.value, list) and len(size.value) in (1, 2):
             return len(size.value) == 1

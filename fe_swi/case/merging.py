@@ -17,13 +17,14 @@ from fe_swi.keys.syntax import loads, parse
 
 # Groups of keys that exclude each other. A key that is written later removes its rivals.
 _RIVALS = {
-    "mesh": (("file",), ("size", "cell_size", "origin", "cells", "well_size", "coast_size")),
+    "mesh": (("file",), ("size", "cell_size", "origin", "cells", "well_size", "coast_size", "outline", "picks")),
     "time": (("steady",), ("duration",)),
     "initial": (("salinity",), ("file", "column"), ("case",)),
     "layer": (("permeability",), ("hydraulic_conductivity",)),
 }
+_MORE_RIVALS = {"mesh": (("size", "origin"), ("outline",), ("line",))}
 # These refine a group, so they give way with it but remove nothing themselves.
-_DETAILS = ("origin", "cells", "well_size", "coast_size", "column")
+_DETAILS = ("origin", "cells", "well_size", "coast_size", "column", "picks")
 _QUOTED = r"""\s*(?:"([^"]+)"|'([^']+)')\s*"""
 #: The first part of a dotted key. A quotation mark within a word belongs to it, as in O'Brien.
 _PART = re.compile(rf"[.\s]*(?:{_QUOTED}(?=\.|$)|([^.\s][^.]*))")
@@ -85,10 +86,10 @@ def has_rival(table: str, key: str, given: Collection[str]) -> bool:
 
 def _overwrite(name: str, table: Entry, new: Mapping[str, Entry]) -> None:
     decisive = {key for key, entry in new.items() if key not in _DETAILS and entry.value is not False}
-    groups = _RIVALS.get(name, ())
-    if any(decisive.intersection(group) for group in groups):
-        rivals = {key for group in groups if not decisive.intersection(group) for key in group}
-        table.value = {key: entry for key, entry in table.value.items() if key not in rivals}
+    for groups in (_RIVALS.get(name, ()), _MORE_RIVALS.get(name, ())):
+        if any(decisive.intersection(group) for group in groups):
+            rivals = {key for group in groups if not decisive.intersection(group) for key in group}
+            table.value = {key: entry for key, entry in table.value.items() if key not in rivals}
     table.value.update(new)
 
 

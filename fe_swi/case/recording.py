@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from fe_swi.case.on_map import stored_map
 from fe_swi.case.site import Site
 from fe_swi.errors import SolverError
 from fe_swi.fem.operators import Array
@@ -195,6 +196,9 @@ class Recorder:
 
     def finish(self, warnings: Sequence[str], seconds: float) -> Result:
         self.summary |= {"warnings": list(dict.fromkeys(warnings)), "seconds": seconds}
+        if crs := self.site.case.frame.crs:
+            self.summary["crs"] = crs
+        self.writer.map(stored_map(self.site.case))
         self.writer.finish(self.summary, self.site.case.resolved())
         if "unfinished" in self.summary:
             self._claim.spare_earlier()

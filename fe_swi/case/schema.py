@@ -7,11 +7,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-import numpy as np
-
 from fe_swi.case.decision_keys import THRESHOLD, Design, PlanKeys
 from fe_swi.case.fingerprint import fingerprint
 from fe_swi.case.inversion import Inversion
+from fe_swi.formats.gis.frame import Frame
+from fe_swi.formats.gis.shapes import Shape
 from fe_swi.formats.series import Series
 from fe_swi.formats.water import WaterChemistry
 from fe_swi.formats.wells import Wells
@@ -36,16 +36,17 @@ from fe_swi.keys.kinds import (
     Text,
     Vector,
 )
+from fe_swi.keys.mapped import Drawn, RasterField, System
 from fe_swi.keys.parts import Defaults, Part, Table, Tables, key
 from fe_swi.keys.pumping import RATE, Pumping, PumpingTable
 from fe_swi.keys.quantities import LENGTH, SALINITY, Temperature
-from fe_swi.keys.tabulated import COORDINATE, Field, PointField, Schedule, Surface, TimeSeries
+from fe_swi.keys.tabulated import COORDINATE, Field, Height, PointField, Schedule, Surface, TimeSeries
 from fe_swi.observations import TABLES
 from fe_swi.observations.ert import ErtKeys
 from fe_swi.observations.keys import DataKeys
 
 type Purpose = Literal["simulate", "noise", "invert", "forecast", "mesh", "check"]
-type Property = float | PointField
+type Property = float | PointField | RasterField
 
 #: The newest format of case file that this version reads.
 FORMAT = 1
@@ -65,7 +66,7 @@ _AXES = ("x, z", "x, y, z")
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Mesh(Part):
-    """Either `file`, or `size` and `cell_size`."""
+    """Either `file`, or `cell_size` with one of `size`, `outline` and `line`."""
 
     file: Path | None = key(File(), None)
     size: tuple[float, ...] = key(Vector(LENGTH, "Lx, Ly", ("Lx",)), ())
@@ -75,6 +76,14 @@ class Mesh(Part):
     cells: str | None = key(Choice("hexahedra tetrahedra quadrilaterals triangles"), None)
     well_size: float | None = key(LENGTH, None)
     coast_size: float | None = key(LENGTH, None)
+    #: Degrees anticlockwise about `origin`.
+    rotation: float = key(Angle("1", "[-360, 360]", "It is in degrees, anticlockwise."), 0.0)
+    outline: Shape | None = key(Drawn("area"), None)
+    #: A section runs along it, and its x is the chainage.
+    line: Shape | None = key(Drawn("line"), None)
+    #: As it was stated. The case's `frame` has the one that holds.
+    crs: str | None = key(System(in_metres=True), None)
+    picks: Path | None = key(File(), None)
     #: Whether the mesh is a vertical section, be it built or read.
     section: bool = False
     #: A hash of the content of `file`.
@@ -84,9 +93,8 @@ class Mesh(Part):
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Layer(Part):
     name: str = key(Name())
-    #: An elevation, or the (m, 3) points of a surface.
-    top: float | np.ndarray | None = key(Surface(), None)
-    bottom: float | np.ndarray | None = key(Surface(), None)
+    top: Height | None = key(Surface(), None)
+    bottom: Height | None = key(Surface(), None)
     permeability: tuple[Property, ...] | None = key(Components(Field(_PERMEABILITY), "x, y, z", _AXES), None)
     #: Along x, y and z, for fresh water. It is set whichever of the two keys was written.
     hydraulic_conductivity: tuple[Property, ...] | None = key(Components(Field(_HYDRAULIC), "x, y, z", _AXES), None)
@@ -140,6 +148,9 @@ class Boundary(Part):
     x: tuple[float, float] | None = key(Interval(COORDINATE, "from, to"), None)
     y: tuple[float, float] | None = key(Interval(COORDINATE, "from, to"), None)
     z: tuple[float, float] | None = key(Interval(COORDINATE, "bottom, top"), None)
+    along: Shape | None = key(Drawn("line"), None)
+    within: Shape | None = key(Drawn("area"), None)
+    reach: float | None = key(LENGTH, None)
     level: Series | None = key(TimeSeries(COORDINATE), None)
     flux: Series | None = key(TimeSeries(_FLUX), None)
     salinity: Series = key(TimeSeries(SALINITY), Series.constant(0.0))
@@ -273,6 +284,8 @@ class Case(_Data, _Model):
     forecast: Forecast = key(Table(Forecast), Forecast())
     numerics: Numerics = key(Table(Numerics), Numerics())
     design: Design = key(Table(Design), Design())
+    #: Its coordinate system, and the line of its section.
+    frame: Frame = field(default_factory=Frame, repr=False)
     #: The file that was loaded.
     path: Path = Path()
     #: Every file that was read for this case, by absolute path.

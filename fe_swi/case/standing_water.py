@@ -1,7 +1,7 @@
 """The water that a case's boundaries put on the ground, as a conductor."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -48,7 +48,7 @@ class StandingWater:
             if each.type == "water":
                 # The flow model reports a boundary that has no facets.
                 with suppress(InputError):
-                    facets = Boundary(each.side, layers=each.layers, x=each.x, y=each.y, z=each.z).facets(domain)
+                    facets = Boundary(**{x.name: getattr(each, x.name) for x in fields(Boundary)}).facets(domain)
                     self._waters.append((each, gathered(np.isin(upward, facets))))
 
     def ground(self, survey: SurveyKeys, positions: Array) -> Ground:

@@ -25,8 +25,10 @@ class Grid:
     A *slot* is one facet as one cell sees it, so that arrays over slots have the shape (cells, facets of a cell).
     """
 
-    def __init__(self, mesh: Mesh) -> None:
+    def __init__(self, mesh: Mesh, axes: Array | None = None) -> None:
         self.mesh, self.comm, self.dim = mesh, mesh.comm, mesh.topology.dim
+        #: The mesh's own directions, as columns: x, y and z, unless it is turned on the map.
+        self.axes = np.eye(self.dim) if axes is None else axes
         self.cell_type = mesh.basix_cell()
         self.index_map = mesh.topology.index_map(self.dim)
         self.cells = self.index_map.size_local
@@ -106,8 +108,8 @@ class Grid:
 
     @cached_property
     def extents(self) -> Array:
-        """The size of each cell along each axis."""
-        corners = self.mesh.geometry.x[:, : self.dim][self.mesh.geometry.dofmaps[0][: self.cells].T]
+        """The size of each cell along each of the `axes`."""
+        corners = (self.mesh.geometry.x[:, : self.dim] @ self.axes)[self.mesh.geometry.dofmaps[0][: self.cells].T]
         return corners.max(axis=0) - corners.min(axis=0)
 
     @cached_property

@@ -8,10 +8,14 @@ from fe_swi.fem.operators import IDENTITY, Array, Operator
 from fe_swi.fem.rowwise import take
 
 
-def gradient(grid: Grid) -> Operator:
-    """Cell values → their least-squares gradient (cells, dim), with a mirror image beyond each boundary facet."""
+def gradient(grid: Grid, own_axes: bool = False) -> Operator:
+    """Cell values → their least-squares gradient (cells, dim), with a mirror image beyond each boundary facet.
+
+    With `own_axes` it is along the grid's, as its `extents` are.
+    """
     inner = ~grid.exterior[grid.cell_facets, None]
     offsets = np.where(inner, grid.ghosted(grid.centres)[grid.neighbours] - grid.centres[:, None], 2 * grid.arms)
+    offsets = offsets @ grid.axes if own_axes else offsets
     weights = inner * (offsets @ np.linalg.inv(offsets.transpose(0, 2, 1) @ offsets))
     weights = np.concatenate([weights, -weights.sum(axis=1, keepdims=True)], axis=1)
     weights[np.abs(weights) < 1e-12 * np.abs(weights).max(axis=(1, 2), keepdims=True, initial=0)] = 0

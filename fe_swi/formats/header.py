@@ -14,7 +14,7 @@ from fe_swi.formats.zones import is_zone
 
 type Row = tuple[int, list[str]]  # a line number, and the cells that start on that line
 
-_KEY_NAMES = {*AXES["x"], *TIME, "ax", "date/time", "date_and_time", "year"}
+_KEY_NAMES = {*AXES["x"], "longitude", *TIME, "ax", "date/time", "date_and_time", "year"}
 # The widths and types of USGS RDB, and Campbell's time stamp, record number and kinds of processing.
 _FORMAT_CODE = re.compile(r"\d{1,3}[sdn]|TS|RN|Smp|Avg|Tot|Max|Min|Std|TM[xn]|WVc")
 _OTHER_UNIT = re.compile(r"(?i)(?:°|deg(?:rees?)?[ _]?)\w*|[cf]|celsius|psi|[mh]?bar|hpa|ntu|volts?|ph")

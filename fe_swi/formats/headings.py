@@ -13,6 +13,7 @@ AXES = {
     "y": tuple("y northing northings north utm_y utmy y_utm utm_n utm_northing y_coord y_coordinate".split()),  # noqa: SIM905
     "z": ("z", "elevation", "elev", "elev.", "altitude", "alt", "z_coord", "z_coordinate"),
 }
+LONGITUDE, LATITUDE = ("longitude", "lon", "long", "lng"), ("latitude", "lat")
 TIME = ("time", "date", "datetime", "date_time", "timestamp")
 
 _TYPOGRAPHY = str.maketrans("（）［］", "()[]", "\u200b")

@@ -33,6 +33,10 @@ class Preamble:
         self._channels(names)
         self.zone = self._zone()
         self.no_data = [float(match[1]) for line in self._lines if (match := _NO_DATA.search(line))]
+        #: The coordinate systems that are named by their codes.
+        self.systems = [
+            f"EPSG:{code}" for line in self._lines for code in re.findall(r"(?i)\bEPSG\W{0,3}(\d{4,6})", line)
+        ]
         self.chart_datum = any(map(_CHART_DATUM.search, self._lines))
 
     def mentioned_units(self, name: str) -> list[str]:

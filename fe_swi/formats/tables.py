@@ -13,7 +13,9 @@ import numpy as np
 from fe_swi.errors import InputError
 from fe_swi.formats.columns import TextColumns, guarded
 from fe_swi.formats.dates import date_order, is_date, look_like_day_numbers, may_begin_with_year, seconds_since
-from fe_swi.formats.headings import AXES
+from fe_swi.formats.gis.crs import DEGREES, is_geographic, may_be_degrees, stated_crs, unfit, unit_length
+from fe_swi.formats.gis.frame import Frame
+from fe_swi.formats.headings import AXES, LATITUDE, LONGITUDE
 from fe_swi.formats.layout import Layout, list_layout, text_layout
 from fe_swi.formats.limits import MAX_COORDINATE
 from fe_swi.formats.loggers import logger_layout
@@ -26,6 +28,11 @@ from fe_swi.formats.xyz import xyz_layout
 
 class Table(TextColumns):
     """A table whose columns are converted to SI numbers, times or positions when they are asked for."""
+
+    #: Where the model lies, to which positions are taken. Without it they stay as they are written.
+    frame: Frame | None = None
+    #: The table's coordinate system, in place of any that it states.
+    crs: str | None = None
 
     def unit(self, name: str) -> str:
         """The unit that the header, or a line above it, gives for a column; or "%" if every cell has that; or ""."""
@@ -94,20 +101,71 @@ class Table(TextColumns):
             self.warn(name, f'{doubt} If not, give [time] date_order = "ymd".')
         return self._convert(name, lambda cell: seconds_since(start, cell, order), cells)
 
-    def points(self, section: bool = False, plan: bool = False) -> np.ndarray:
-        """The columns x, y and z as an (n, 3) array. In a vertical section y is 0, and in a `plan` z is NaN."""
-        x, y, z = map(self.axis, "xyz")
-        self.require(x, *[y] * (not section), *[z] * (not plan))
-        if section:
+    def points(self, section: bool = False, plan: bool = False, projected: bool = True) -> np.ndarray:
+        """The positions, with the column z, as an (n, 3) array. In a `plan` z is NaN."""
+        z = self.axis("z")
+        self.require(*(() if self._in_degrees() else map(self.axis, "x" if section else "xy")), *[z] * (not plan))
+        positions = self.plan(section, projected=projected)
+        return np.column_stack([positions, np.full(len(self), np.nan) if plan else self.coordinates(z)])
+
+    def plan(self, section: bool = False, allow_empty: bool = False, projected: bool = True) -> np.ndarray:
+        """The rows' (n, 2) positions in the model's coordinates, whatever system the table is in.
+
+        In a vertical section y is not needed, and is 0. If the section runs along a line, positions on the map become
+        its chainages, unless they are not to be `projected`.
+        """
+        frame, y = self.frame, self.axis("y")
+        if section and not (frame and frame.line and (self.has(y) or self._in_degrees())):
             for index in self._matches(y):
                 # One y for all rows is the section's own plane, and says nothing more.
                 if len(set(self._columns[index])) == 1:
                     self._read.add(index)
                 self._reasons[index] = "A section lies along x."
-        across = np.zeros(len(self)) if section else self.coordinates(y)
-        return np.column_stack(
-            [self.coordinates(x), across, np.full(len(self), np.nan) if plan else self.coordinates(z)]
+            points = np.column_stack([self.coordinates(self.axis("x"), allow_empty), np.zeros(len(self))])
+            return frame.line.unmistakable(points) if frame and frame.line and not projected else points
+        points, crs = self.stated_plan(allow_empty)
+        if frame is None:
+            return points
+        points = frame.convert(points, crs, self.source)
+        return frame.onto_section(points, self.place) if section and projected else points
+
+    def stated_plan(self, allow_empty: bool = False) -> tuple[np.ndarray, str | None]:
+        """The (n, 2) positions in the table's own coordinate system, and that system if it is known."""
+        degrees = self._in_degrees()
+        names = degrees or (self.axis("x"), self.axis("y"))
+        self.require(*names)
+        crs = self.crs or (stated_crs(Path(self.source), self.preamble.systems) if self.frame else None)
+        if degrees or (
+            crs and is_geographic(crs) and not any(converts(self.unit(x), "m") for x in names if self.unit(x))
+        ):
+            points = np.column_stack([self._degrees(name, allow_empty) for name in names])
+            if degrees or self.crs or may_be_degrees(points):
+                return points, crs if crs and is_geographic(crs) else DEGREES
+        points = np.column_stack([self.coordinates(name, allow_empty) for name in names])
+        in_metres = self._column_unit(names[0], "m", "")
+        if crs is None or is_geographic(crs) or (in_metres and unfit(crs) and not (self.frame and self.frame.crs)):
+            return points, None
+        # A column that is headed with feet is in the system's own, which may be those of the US survey.
+        size = unit_size(in_metres, "m") if in_metres else 1.0
+        return points / (unit_length(crs) if in_metres and abs(size / unit_length(crs) - 1) > 1e-5 else size), crs
+
+    def _in_degrees(self) -> tuple[str, str] | None:
+        """The columns of longitude and latitude, if the table has no others for its positions."""
+        if self.frame is None or self.has(self.axis("x")):
+            return None
+        east, north = self.first_of(*LONGITUDE), self.first_of(*LATITUDE)
+        return (east, north) if east and north else None
+
+    def _degrees(self, name: str, allow_empty: bool) -> np.ndarray:
+        cells = [cell.removesuffix("°").strip() for cell in self.texts(name)]
+        self.refuse(
+            np.array([bool(unit_after(x)) for x in cells]),
+            name,
+            "give decimal degrees, negative to the west and south.",
         )
+        values = self.written_numbers(name)
+        self.refuse(np.isnan(values) & (not allow_empty), name, "the value is missing. Fill it in, or delete the row.")
+        return values
 
     def axis(self, letter: str) -> str:
         """The column for x, y or z, which may have a name such as Easting or Elevation; or else the letter."""

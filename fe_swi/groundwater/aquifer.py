@@ -46,7 +46,8 @@ class Aquifer:
 
     `hydraulic_conductivity` (m/s, for fresh water) is one field; a list along x, y and z, or along a section's x and z;
     or a symmetric tensor, as a matrix, an array (cells, dim, dim) or a Function. `axes` (cells, dim, dim) turns such a
-    list's directions into its columns, for beds that dip. `diffusion` (m²/s) acts in the pores, and `dispersivity`
+    list's directions into its columns, for beds that dip; by default they turn with the domain's `rotation`.
+    `diffusion` (m²/s) acts in the pores, and `dispersivity`
     (m) is along and across the flow. `specific_storage` is in 1/m. The water table may lie wherever the
     `specific_yield` is above 0.
     """
@@ -75,7 +76,7 @@ class Aquifer:
         components = np.column_stack([self._checked(k, "hydraulic_conductivity", positive=True) for k in along])
         #: The principal values, along the columns of `axes`. The last is across the beds.
         self.hydraulic_conductivity = domain.to_mesh(components) if len(along) == 3 else components
-        self.axes = np.eye(self.grid.dim) if axes is None else axes
+        self.axes = self.grid.axes if axes is None else axes
         self.porosity = self._checked(porosity, "porosity", positive=True, most=1.0)
         self.diffusion = self._checked(diffusion, "diffusion")
         self.longitudinal, self.transverse = (self._checked(a, "dispersivity") for a in dispersivity)

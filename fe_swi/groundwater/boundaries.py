@@ -9,7 +9,9 @@ from fe_swi.errors import InputError
 from fe_swi.fem.operators import Array
 from fe_swi.fem.parallel import total
 from fe_swi.fem.points import screen_lengths
+from fe_swi.formats.gis.shapes import Drawing, as_shape
 from fe_swi.formats.series import Series
+from fe_swi.mesh import traces
 from fe_swi.mesh.domain import Domain
 
 type Span = tuple[float, float]
@@ -19,11 +21,14 @@ type Span = tuple[float, float]
 class Boundary:
     """Part of a side: all of it, or the facets in some `layers` and within ranges of `x`, `y` and `z`.
 
+    With no side, it is the walls `along` a line, as far as `reach` (m) from it, or else the top `within` a polygon.
+    Each is a list of points (x, y), a Shapely geometry or a file.
+
     Its `salinity` enters only with inflowing water, unless it is `fixed_salinity`, which dispersion also sees.
     `place` says where it was defined, for messages.
     """
 
-    side: str
+    side: str | None
     _: KW_ONLY
     salinity: float | Series = 0.0
     fixed_salinity: bool = False
@@ -32,20 +37,29 @@ class Boundary:
     x: Span | None = None
     y: Span | None = None
     z: Span | None = None
+    along: Drawing = None
+    within: Drawing = None
+    reach: float | None = None
     place: str | None = None
 
     @property
+    def label(self) -> str:
+        """Its name in the results."""
+        return self.name or self.side or ("top" if self.along is None else "walls")
+
+    @property
     def where(self) -> str:
-        return self.place or f"boundary {self.name or self.side!r}"
+        return self.place or f"boundary {self.label!r}"
 
     def facets(self, domain: Domain) -> Array:
         """This rank's facets of it, in the grid's numbering."""
         grid = domain.grid
-        if self.side not in domain.sides:
-            raise InputError(f"{self.where}: no side is named {self.side!r}; the mesh has {', '.join(domain.sides)}")
+        side = self.side or ("top" if self.along is None and self.within is not None else None)
+        if side not in domain.sides and (side or self.along is None):
+            raise InputError(f"{self.where}: no side is named {side!r}; the mesh has {', '.join(domain.sides)}")
         if unknown := [layer for layer in self.layers if layer not in domain.layers]:
             raise InputError(f"{self.where}: no layer is named {unknown[0]!r}; the mesh has {', '.join(domain.layers)}")
-        facets = grid.facets_among(domain.sides[self.side])
+        facets = self._on_map(domain, grid.facets_among(domain.sides[side]) if side else traces.walls(grid))
         if self.layers:
             wanted = [domain.layers.index(layer) for layer in self.layers]
             facets = facets[np.isin(domain.cell_layer[grid.facet_cells[0, facets]], wanted)]
@@ -54,7 +68,25 @@ class Boundary:
                 centres, slack = grid.facet_centres[facets, axis], 1e-9 * (span[1] - span[0])
                 facets = facets[(centres >= span[0] - slack) & (centres <= span[1] + slack)]
         if not total(grid.comm, len(facets)):
-            raise InputError(f"{self.where}: no facet of the side {self.side!r} lies in its layers and ranges")
+            among = f"of the side {side!r}" if side else "along its line"
+            raise InputError(f"{self.where}: no facet {among} lies in its layers and ranges")
+        return facets
+
+    def _on_map(self, domain: Domain, facets: Array) -> Array:
+        comm = domain.grid.comm
+        if self.along is not None:
+            line = as_shape(self.along, "line", domain.frame)
+            if total(comm, len(np.intersect1d(facets, traces.walls(domain.grid)))) or not self.side:
+                facets = traces.following(domain, facets, line, self.reach, self.where)
+            elif not total(comm, len(facets := traces.crossed(domain, facets, line))):
+                raise InputError(f"{self.where}: its line does not cross the mesh, which spans {domain.spans()}")
+        if self.within is not None:
+            facets = traces.within(domain, facets, as_shape(self.within, "area", domain.frame))
+            if not total(comm, len(facets)):
+                raise InputError(
+                    f"{self.where}: no facet has its centre within the polygon. Check its coordinates, or use smaller "
+                    f"cells. The mesh spans {domain.spans()}"
+                )
         return facets
 
 

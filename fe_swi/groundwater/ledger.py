@@ -67,7 +67,7 @@ class Ledger:
         self._stepper, self._law, self._extremes = stepper, law, np.full(2, -np.inf)
         self._drivers, self._grid = stepper.drivers, stepper.aquifer.grid
         self._entries = (
-            *(("boundary", each.name or each.side) for each in self._drivers.boundaries),
+            *(("boundary", each.label) for each in self._drivers.boundaries),
             *(("well", each.name or str(i)) for i, each in enumerate(self._drivers.wells, 1)),
             *((kind, "") for kind in OTHERS),
         )

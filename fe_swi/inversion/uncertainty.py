@@ -56,7 +56,9 @@ def deviation(grid: Grid, members: Array, best: Array) -> Array:
 
     No data can remove that: a front's place is known to a share of a cell at best.
     """
-    unresolved = _SHARE_OF_CELL * np.linalg.norm(neighbourhood.gradient(grid)(best) * grid.extents, axis=1)
+    unresolved = _SHARE_OF_CELL * np.linalg.norm(
+        neighbourhood.gradient(grid, own_axes=True)(best) * grid.extents, axis=1
+    )
     return np.sqrt(np.mean((members - best) ** 2, axis=0) + unresolved**2)
 
 

@@ -3,11 +3,17 @@
 import hashlib
 import os
 import re
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from fe_swi.errors import InputError
 from fe_swi.formats.ert import read_ert
 from fe_swi.formats.ert.readings import Readings
+from fe_swi.formats.gis.crs import beside
+from fe_swi.formats.gis.frame import Frame
 from fe_swi.formats.tables import Table, read_table
 from fe_swi.formats.text import read_bytes
 from fe_swi.keys.entries import Entry
@@ -45,6 +51,12 @@ class Files:
 
     def __init__(self) -> None:
         self.paths: list[Path] = []
+        #: Where the model lies on the map. Positions in any file are taken there.
+        self.frame = Frame()
+        #: The lowest and highest corner of the mesh on the map, if they are known.
+        self.bounds: Callable[[], np.ndarray | None] = lambda: None
+        #: The lines, polygons and rasters that were read.
+        self.maps: dict[object, Any] = {}
         self._tables: dict[Path, Table] = {}
         self._readings: dict[tuple[Path, Path | None], Readings] = {}
         self._meshes: dict[Path, tuple[str, bool]] = {}
@@ -55,10 +67,19 @@ class Files:
             self.paths.append(path)
         return short(path)
 
+    def use_with(self, path: Path, companions: Callable[[Path], Mapping[str, Path]]) -> Path:
+        """The same for a file that has others beside it."""
+        for each in companions(self.use(path)).values():
+            self.use(each.absolute())
+        return short(path)
+
     def table(self, path: Path, chosen: bool = False) -> Table:
         """The table in a file. `chosen` tells that the case picks one of its columns by name."""
         if path not in self._tables:
             self._tables[path] = read_table(self.use(path))
+            self._tables[path].frame = self.frame
+            if system := beside(path, ".prj"):
+                self.use(system)
         self._tables[path].chosen |= chosen
         return self._tables[path]
 

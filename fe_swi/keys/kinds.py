@@ -261,11 +261,13 @@ class Interval(Vector):
 
 
 class Position(Vector):
-    """(x, y) in plan. In a section y is 0."""
+    """(x, y) in plan. In a section y is 0, and along a line a position on the map becomes its chainage."""
 
     def read(self, entry: Entry, label: str, context: Context) -> tuple[float, float]:
         values = super().read(entry, label, context)
-        return values[0], 0.0 if context.section else values[1]
+        if context.section and len(values) == 2:
+            values = (*context.files.frame.onto_section(np.array([values]), lambda _: f"{entry.source}, {label}")[0],)
+        return float(values[0]), 0.0 if context.section else values[1]
 
 
 class Components(Vector):

@@ -1,5 +1,6 @@
 """The kinds of value that may come from a table: surfaces, fields and time series."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
@@ -7,59 +8,53 @@ from pathlib import Path
 import numpy as np
 
 from fe_swi.errors import InputError
-from fe_swi.formats.limits import MAX_COORDINATE
-from fe_swi.formats.measured import Measured, read_measured
+from fe_swi.formats.gis.grids import companions, open_xyz, raster_format
+from fe_swi.formats.gis.raster import Raster
+from fe_swi.formats.gis.xyz import read_bare
+from fe_swi.formats.measured import Measured, coded_rows, read_measured
 from fe_swi.formats.no_data import no_data_codes
 from fe_swi.formats.series import Series
-from fe_swi.formats.tables import Table
+from fe_swi.formats.tables import Table, read_table
 from fe_swi.formats.timing import Times, row_times, time_column
-from fe_swi.formats.units import DAY, MONTH, is_per_month, number_of, unit_of
+from fe_swi.formats.units import DAY, MONTH, is_per_month, number_of, unit_of, unit_size
 from fe_swi.keys.entries import Entry
-from fe_swi.keys.files import locate
-from fe_swi.keys.kinds import Choice, File, Many, Moment, Name, Number, Salinity, Vector, date_text
-from fe_swi.keys.parts import Context, Kind, Part, key, read_part
+from fe_swi.keys.files import short
+from fe_swi.keys.kinds import Choice, Many, Moment, Name, Number, Salinity, Vector, date_text
+from fe_swi.keys.mapped import COORDINATE, RasterField, Source, ValueSource, read_raster, read_source
+from fe_swi.keys.parts import Context, Kind, key
 
-COORDINATE = Number("m", f"[{-MAX_COORDINATE:g}, {MAX_COORDINATE:g}]")
+#: An elevation, the (m, 3) points of a surface, or a raster.
+type Height = float | np.ndarray | Raster
+
 _ROUNDING = 1e-6
+_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".xyz", ".xlsx", ".tif", ".tiff", ".asc", ".grd")
 
 
 @dataclass(frozen=True, eq=False)
 class PointField:
-    """Values at (n, 3) points. Each cell takes the one nearest to its centre. In a section every y is 0."""
+    """Values at (n, 3) points. Each cell takes the one nearest to its centre. In a section every y is 0,
+    unless the section runs along a line and they are on the map.
+    """
 
     points: np.ndarray
     values: np.ndarray
 
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class _Source(Part):
-    file: Path = key(File())
+    def __mul__(self, factor: float) -> "PointField":
+        return replace(self, values=self.values * factor)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class _Column(_Source):
+class Schedule(Source):
     column: str | None = key(Name(), None)
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Schedule(_Column):
     interpolation: str = key(Choice("step linear"), "step")
 
 
-def read_source[S: _Source](source: type[S], entry: Entry, label: str, context: Context) -> S:
-    before = len(context.problems)
-    result = read_part(source, entry, label, context)
-    if len(context.problems) > before:
-        raise InputError
-    return result
-
-
-def _is_path(entry: Entry) -> bool:
+def names_file(entry: Entry, by_ending: bool = False) -> bool:
     """Whether a text names a file, rather than a number with its unit."""
     if not isinstance(entry.value, str):
         return False
     text = entry.value.strip().lower()
-    return text.endswith((".csv", ".tsv", ".txt", ".dat", ".xyz", ".xlsx")) or not text.lstrip("+-−.")[:1].isdigit()
+    return text.endswith(_ENDINGS) or not (by_ending or text.lstrip("+-−.")[:1].isdigit())
 
 
 def measured_column(table: Table, column: str, number: Number, context: Context) -> Measured:
@@ -77,12 +72,44 @@ def measured_column(table: Table, column: str, number: Number, context: Context)
 def read_field(path: Path, column: str, number: Number, context: Context, chosen: bool) -> PointField:
     """A column of a table at its points. `chosen` tells that the case names the column."""
     measured = measured_column(context.files.table(path, chosen), column, number, context)
-    return PointField(measured.table.points(context.section), measured.values)
+    return PointField(measured.table.points(context.section, projected=False), measured.values)
 
 
-def _read_surface(path: Path, context: Context) -> np.ndarray:
-    table = context.files.table(path)
-    return read_measured(table, table.axis("z"), "m").table.points(context.section)
+def _table(source: ValueSource, context: Context) -> Table:
+    if source.band or source.unit:
+        raise InputError("only a raster takes band and unit. A table has columns, with their units in the headings.")
+    table = copy(context.files.table(source.file, source.gives("column")))
+    table.crs = source.crs
+    return table
+
+
+def _read_xyz(source: ValueSource, table: Table, si_unit: str, context: Context) -> Raster | np.ndarray:
+    """Rows of x, y and a value: a raster if they lie on a grid, and else the (n, 3) rows that have a value."""
+    path = context.files.use_with(source.file, companions)
+    table.frame, table.crs = context.files.frame, source.crs
+    name = table.axis("z")
+    own = source.unit or table.unit(name)
+    values = np.where(np.isin(written := table.written_numbers(name), table.preamble.no_data), np.nan, written)
+    if (not context.section or context.files.frame.line) and (grid := open_xyz(table, values)):
+        return read_raster(replace(source, unit=own), si_unit, context, grid)
+    known = ~np.isnan(values) & ~coded_rows(table, name, si_unit == "m", "and its row is left out")
+    if not known.any():
+        raise InputError(f"{path}: no row has a value.")
+    plan = table.only(known).plan(context.section, projected=False)
+    return np.column_stack([plan, values[known] * unit_size(own, si_unit)])
+
+
+def _read_surface(source: ValueSource, context: Context) -> np.ndarray | Raster:
+    path = short(source.file)
+    if raster_format(path):
+        return read_raster(source, "m", context)
+    if not source.column and (bare := read_bare(path, "xyz")):
+        return _read_xyz(source, bare, "m", context)
+    table = _table(source, context)
+    measured = read_measured(table, source.column or table.axis("z"), "m")
+    if not source.column:
+        return measured.table.points(context.section, projected=False)
+    return np.column_stack([measured.table.plan(context.section, projected=False), measured.values])
 
 
 def _doubt_codes(values: list[Entry], entry: Entry, label: str, context: Context) -> None:
@@ -99,31 +126,53 @@ def _key_of(label: str) -> str:
 
 @dataclass(frozen=True)
 class Field(Kind):
-    """A number, or `{file, column}`: a table of points."""
+    """A number; `{file, column}`, a table of points; or a raster, as a path or `{file, band, unit, crs}`."""
 
     number: Number
 
-    def read(self, entry: Entry, label: str, context: Context) -> float | PointField:
-        if not isinstance(entry.value, dict):
+    def read(self, entry: Entry, label: str, context: Context) -> float | PointField | RasterField:
+        if not isinstance(entry.value, dict) and not names_file(entry, by_ending=True):
             return self.number.read(entry, label, context)
-        source = read_source(_Column, entry, label, context)
-        return read_field(source.file, source.column or _key_of(label), self.number, context, source.gives("column"))
+        source, number = read_source(ValueSource, entry, label, context), self.number
+        path, column = short(source.file), source.column or _key_of(label)
+        if raster_format(path):
+            return RasterField(read_raster(source, number.unit, context), number)
+        if not source.column and (table := _three_columns(path, column)):
+            if isinstance(found := _read_xyz(source, table, number.unit, context), Raster):
+                return RasterField(found, number)
+            if len(faulty := found[number.outside(found[:, 2]), 2]):
+                raise InputError(f"{path}: it holds {faulty[0]:.6g}, but {number.rule()}")
+            return PointField(found * [1, 1, 0], found[:, 2])
+        measured = measured_column(_table(source, context), column, number, context)
+        return PointField(measured.table.points(context.section, projected=False), measured.values)
+
+
+def _three_columns(path: Path, column: str) -> Table | None:
+    """A file of x, y and a value: one with no header, or an .xyz that is headed x, y and z."""
+    table = read_bare(path, "xyz")
+    if table is None and path.suffix.lower() == ".xyz":
+        table = read_table(path)
+        return table if len(table.names) == 3 and not table.has(column) else None
+    return table
 
 
 class Surface(Kind):
-    """An elevation, or (m, 3) points of a surface: a path, `{file}`, or `[[x, y, z], ...]`."""
+    """An elevation, or a surface: `[[x, y, z], ...]`, or a table or a raster as a path or `{file, ...}`."""
 
-    def read(self, entry: Entry, label: str, context: Context) -> float | np.ndarray:
+    def read(self, entry: Entry, label: str, context: Context) -> Height:
         if isinstance(entry.value, list):
             rows = Many(Vector(COORDINATE, "x, y, z", ("x, z", "x, y, z"))).read(entry, label, context)
             if not rows:
                 raise InputError("the list of points is empty.")
             _doubt_codes([row.value[-1] for row in entry.value], entry, label, context)
-            return np.array([(row[0], 0.0 if context.section else row[1], row[-1]) for row in rows])
-        if isinstance(entry.value, dict):
-            return _read_surface(read_source(_Source, entry, label, context).file, context)
-        if _is_path(entry):
-            return _read_surface(locate(entry), context)
+            line = context.files.frame.line
+            on_map = not context.section or (line and min(map(len, rows)) == 3)
+            if line and len(set(map(len, rows))) > 1:
+                raise InputError("give every point either as [chainage, z] or as [x, y, z].")
+            points = np.array([(row[0], row[1] if on_map else 0.0, row[-1]) for row in rows])
+            return line.unmistakable(points) if line and not on_map else points
+        if isinstance(entry.value, dict) or names_file(entry):
+            return _read_surface(read_source(ValueSource, entry, label, context), context)
         return COORDINATE.read(entry, label, context)
 
 

@@ -30,7 +30,7 @@ def bed_axes(domain: Domain, dips: Mapping[str, tuple[float | str, float]]) -> A
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
     halfway = normals + up
     reflection = np.eye(len(up)) - halfway[:, :, None] * halfway[:, None, :] / halfway[:, -1:, None]
-    return reflection * (1 - 2 * up)
+    return (reflection * (1 - 2 * up)) @ domain.grid.axes
 
 
 def bedded(axes: Array | None, anisotropy: Array) -> Array:

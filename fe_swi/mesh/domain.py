@@ -1,6 +1,6 @@
 """A distributed mesh with named layers and sides."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,8 @@ from dolfinx.mesh import Mesh
 from fe_swi.fem.grid import Grid
 from fe_swi.fem.operators import Array
 from fe_swi.fem.points import extent
+from fe_swi.formats.gis.frame import Frame
+from fe_swi.mesh.plan import turned
 
 
 @dataclass(frozen=True)
@@ -24,10 +26,16 @@ class Domain:
     cell_layer: Array
     #: This rank's exterior facets on each named side. Every rank has every name.
     sides: dict[str, Array]
+    #: Degrees anticlockwise from x and y to its own axes, along which the conductivity is given.
+    rotation: float = 0.0
+    #: Its coordinate system, and a section's line on the map.
+    frame: Frame = field(default_factory=Frame)
 
     @cached_property
     def grid(self) -> Grid:
-        return Grid(self.mesh)
+        axes = np.eye(self.mesh.topology.dim)
+        axes[:2, :2] = turned(0.0 if self.section else self.rotation)
+        return Grid(self.mesh, axes)
 
     @property
     def section(self) -> bool:

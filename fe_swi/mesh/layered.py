@@ -1,29 +1,52 @@
 """Meshes of layered aquifers: a plan from Gmsh, extruded between the layers' surfaces."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypedDict, Unpack
 
 import numpy as np
 from mpi4py import MPI
 
 from fe_swi.errors import InputError, log
 from fe_swi.fem.operators import Array
+from fe_swi.formats.gis.crs import describe, parse_crs, unfit
+from fe_swi.formats.gis.frame import Frame
+from fe_swi.formats.gis.line import Line
+from fe_swi.formats.gis.shapes import Drawing, Shape, as_shape
+from fe_swi.formats.gis.windows import open_raster, read_window
 from fe_swi.mesh.cells import SECTION_CELLS, parts
 from fe_swi.mesh.columns import extrude
 from fe_swi.mesh.domain import Domain
-from fe_swi.mesh.plan import COMPASS, Footprint, Plan, Refinement, grid_plan, triangle_plan, whole
+from fe_swi.mesh.footprints import footprint_of
+from fe_swi.mesh.outline import outline_plan
+from fe_swi.mesh.plan import Footprint, Plan, Refinement, grid_plan, triangle_plan, whole
 from fe_swi.mesh.raw import RawMesh, build_domain
 from fe_swi.mesh.strata import Stratum, stack
-from fe_swi.mesh.surface import Surface, place
+from fe_swi.mesh.surface import Gridded, Surface, place
+
+
+class Placing(TypedDict, total=False):
+    """Where a mesh lies on the map."""
+
+    origin: Sequence[float]
+    rotation: float
+    outline: Shape | None
+    line: Line | None
 
 
 def layered_mesh(
-    size: Sequence[float],
+    size: Sequence[float] | None,
     cell_size: Sequence[float],
     layers: Sequence[Stratum],
     *,
     cells: str | None = None,
     origin: Sequence[float] = (0, 0),
     refine: Sequence[Refinement] = (),
+    rotation: float = 0.0,
+    outline: Drawing = None,
+    line: Drawing = None,
+    crs: str | None = None,
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> Domain:
     """Mesh an aquifer of `size` [Lx, Ly] with cells of about [dx, dy, dz], or a section [Lx] with [dx, dz].
@@ -31,8 +54,30 @@ def layered_mesh(
     `cells` is "hexahedra" or "tetrahedra", which a section also takes as "quadrilaterals" or "triangles". The default
     is boxes if every surface is flat and nothing is refined. The layers may come in any order, which the domain keeps.
     Its sides are west, east, south, north, top and bottom.
+
+    `rotation` turns it anticlockwise about `origin`, in degrees. With no `size`, it fills an `outline`, or is a section
+    along a `line`. Each is a list of points, a Shapely geometry or a file. Files are converted to the system `crs`.
     """
-    return build_domain(lambda: layered_raw(size, cell_size, layers, cells=cells, origin=origin, refine=refine), comm)
+    frame = Frame(parse_crs(crs) if crs else None)
+    if frame.crs and (fault := unfit(frame.crs)):
+        raise InputError(f"mesh.crs: {describe(frame.crs)} {fault}. Choose a projection in metres.")
+    polygon = None if outline is None else as_shape(outline, "area", frame)
+    frame.line = None if line is None else as_shape(line, "line", frame).one_line()
+    size = () if size is None else size
+    placing: dict[str, Any] = {"origin": origin, "rotation": rotation, "outline": polygon, "line": frame.line}
+    edge = frame.line.points if frame.line else _footprint(size, cell_size, layers, cells, (), **placing).rings()[0]
+
+    def read(given: Any) -> Any:
+        if not isinstance(given, str | Path):
+            return given
+        if edge.shape[1] == 1:
+            raise InputError(f"{given}: a raster needs to know where the section lies on the map. Give a line.")
+        with open_raster(Path(given)) as source:
+            return read_window(source, str(given), frame, np.array([edge.min(axis=0), edge.max(axis=0)]), "m")
+
+    strata = [Stratum(layer.name, read(layer.top), read(layer.bottom)) for layer in layers]
+    domain = build_domain(lambda: layered_raw(size, cell_size, strata, cells=cells, refine=refine, **placing), comm)
+    return replace(domain, rotation=rotation, frame=frame)
 
 
 def layered_raw(
@@ -41,19 +86,23 @@ def layered_raw(
     layers: Sequence[Stratum],
     *,
     cells: str | None = None,
-    origin: Sequence[float] = (0, 0),
     refine: Sequence[Refinement] = (),
+    **placing: Unpack[Placing],
 ) -> RawMesh:
     """The mesh of `layered_mesh`, whole, on the calling rank."""
-    footprint, simplices = _specification(size, cell_size, layers, cells, origin, refine)
+    footprint = _footprint(size, cell_size, layers, cells, refine, **placing)
+    simplices, dim = _simplices(cells, layers, footprint), len(footprint.size)
     for layer in layers:
-        for surface in layer.surfaces:
+        for surface in layer.surfaces(footprint.line):
             _report_coverage(surface, footprint)
-    if simplices and len(size) == 2:
+    if footprint.outline:
+        plan = outline_plan(footprint, simplices)
+    elif simplices and dim == 2:
         plan = triangle_plan(footprint)
     else:
-        plan = grid_plan([footprint.grid_lines(axis) for axis in range(len(size))])
-    order, contacts = stack(layers, plan, cell_size[-1])
+        plan = grid_plan([footprint.grid_lines(axis) for axis in range(dim)])
+    plan = replace(plan, points=footprint.to_map(plan.points))
+    order, contacts = stack(layers, plan, cell_size[-1], footprint.line)
 
     heights, level_layer = [contacts[-1:]], []
     for index, top, bottom in reversed(list(zip(order, contacts[:-1], contacts[1:], strict=True))):
@@ -63,6 +112,8 @@ def layered_raw(
         level_layer += [index] * len(heights[-1])
     names = [layer.name for layer in layers]
     raw = extrude(plan, np.vstack(heights), names, np.array(level_layer), simplices=simplices)
+    if footprint.outline and not simplices and parts(plan.cells, "quadrilateral").any():
+        raise InputError("mesh.outline: it is narrower than a cell in places, which parts the mesh. Use smaller cells.")
     if (contacts[0] == contacts[-1]).any():
         _refuse_parts(raw)
     return raw
@@ -74,27 +125,30 @@ def count_cells(
     layers: Sequence[Stratum],
     *,
     cells: str | None = None,
-    origin: Sequence[float] = (0, 0),
     refine: Sequence[Refinement] = (),
+    **placing: Unpack[Placing],
 ) -> int:
     """About how many cells `layered_mesh` would make, at a cost that does not grow with them. Exact for flat boxes."""
-    footprint, simplices = _specification(size, cell_size, layers, cells, origin, refine)
-    axes = list(range(len(size)))
+    footprint = _footprint(size, cell_size, layers, cells, refine, **placing)
+    simplices, axes = _simplices(cells, layers, footprint), list(range(len(footprint.size)))
     lines = [footprint.samples(axis, 40) for axis in axes]
     middles = np.stack(np.meshgrid(*[(x[1:] + x[:-1]) / 2 for x in lines]), axis=-1).reshape(-1, len(axes))
     areas = np.prod(np.meshgrid(*[np.diff(x) for x in lines]), axis=0).ravel()
-    columns = areas / footprint.width(middles, axes) ** len(axes)
+    inside = footprint.holds(middles) + 1e-9 if footprint.outline else np.ones(len(areas))
+    columns = inside * areas / footprint.width(middles, axes) ** len(axes)
     along = [float(whole(footprint.cells_along(axis)[1][-1])) for axis in axes]
     # Fitting triangles to the outline adds about one for every two cells along it.
-    total = columns.sum() + sum(along) if simplices and len(axes) == 2 else np.prod(along)
+    total = (
+        columns.sum() + sum(along) if simplices and len(axes) == 2 else np.prod(along) * np.average(inside, 0, areas)
+    )
 
-    levels = 0.0
-    for top, bottom in (layer.surfaces for layer in layers):
-        thickness = np.maximum(top(middles) - bottom(middles), 0) / cell_size[-1]
+    levels, middles = 0.0, footprint.to_map(middles)
+    for top, bottom in (layer.surfaces(footprint.line) for layer in layers):
+        thickness = np.maximum(top.roughly(middles) - bottom.roughly(middles), 0) / cell_size[-1]
         if simplices:
             levels += (len(axes) + 1) * np.average(whole(thickness) * (thickness > 0), weights=columns)
         else:
-            levels += float(whole(np.average(thickness, weights=areas)))
+            levels += float(whole(np.average(thickness, weights=inside * areas)))
     return round(float(total * levels))
 
 
@@ -108,18 +162,22 @@ def _levels(top: Array, bottom: Array, count: Array) -> Array:
     return np.where(passed == count, top, bottom + (top - bottom) * passed / count)
 
 
-def _report_coverage(surface: Surface, footprint: Footprint) -> None:
-    if surface.flat:
+def _report_coverage(surface: Surface | Gridded, footprint: Footprint) -> None:
+    if isinstance(surface, Gridded) or surface.flat:
         return
-    known = surface.points[:, : len(footprint.size)]
-    first, last, low, high = known.min(axis=0), known.max(axis=0), footprint.origin, footprint.origin + footprint.size
+    known, edge = surface.points[:, : len(footprint.size)], footprint.rings()[0]
+    if surface.line:
+        known, edge = surface.points[:, :2], surface.line.points
+    first, last, low, high = known.min(axis=0), known.max(axis=0), edge.min(axis=0), edge.max(axis=0)
     spans = (
         f"{surface.name}: its points span {place(first, 'xy')} to {place(last, 'xy')}, "
         f"and the mesh {place(low, 'xy')} to {place(high, 'xy')}"
     )
     if np.maximum(first - high, low - last).max() > footprint.size.max():
         raise InputError(f"{spans}. Give both in the same coordinates, or set mesh.origin.")
-    if ((np.maximum(first - low, high - last) > footprint.spacing) & (last > first)).any():
+    own = surface.line.project(known)[0][:, None] if surface.line else footprint.from_map(known)
+    first, last, low, high = own.min(axis=0), own.max(axis=0), footprint.origin, footprint.origin + footprint.size
+    if ((np.maximum(first - low, high - last) > footprint.spacing) & (last > first + 1e-6)).any():
         log.warning("%s. Beyond its points the surface keeps the height of their outline.", spans)
 
 
@@ -142,16 +200,30 @@ def _refuse_parts(raw: RawMesh) -> None:
         )
 
 
-def _specification(
+def _simplices(cells: str | None, layers: Sequence[Stratum], footprint: Footprint) -> bool:
+    if cells is not None:
+        return str(cells).strip().lower() in ("tetrahedra", "triangles")
+    flat = all(surface.flat for layer in layers for surface in layer.surfaces())
+    return bool(footprint.refine or footprint.outline or not flat)
+
+
+def _footprint(
     size: Sequence[float],
     cell_size: Sequence[float],
     layers: Sequence[Stratum],
     cells: str | None,
-    origin: Sequence[float],
     refine: Sequence[Refinement],
-) -> tuple[Footprint, bool]:
-    """Check the arguments, and return the footprint and whether the cells are simplices."""
-    dim, names, problems = len(size), [layer.name for layer in layers], []
+    origin: Sequence[float] = (0, 0),
+    rotation: float = 0.0,
+    outline: Shape | None = None,
+    line: Line | None = None,
+) -> Footprint:
+    """Checks the arguments."""
+    dim, names, problems = 2 if outline else 1 if line else len(size), [layer.name for layer in layers], []
+    if bool(len(size)) + bool(outline) + bool(line) > 1:
+        problems.append("mesh: give only one of size, outline and line.")
+    if not np.isfinite(rotation) or (rotation and dim == 1):
+        problems.append("mesh.rotation: expected degrees, and none for a section, which takes a line.")
     if dim not in (1, 2) or len(cell_size) != dim + 1:
         problems.append(
             "mesh: give size = [Lx, Ly] with cell_size = [dx, dy, dz], or for a section [Lx] with [dx, dz]."
@@ -173,21 +245,4 @@ def _specification(
     problems += [f"layer '{name}': two layers have this name." for name in sorted(set(names)) if names.count(name) > 1]
     if problems:
         raise InputError(*problems)
-    footprint = Footprint(np.array(origin[:dim], float), np.array(size, float), np.array(cell_size[:-1], float), refine)
-    for refinement in refine:
-        _check_refinement(refinement, footprint)
-    flat = all(surface.flat for layer in layers for surface in layer.surfaces)
-    return footprint, kind == "tetrahedra" or (kind is None and (bool(refine) or not flat))
-
-
-def _check_refinement(refinement: Refinement, footprint: Footprint) -> None:
-    near, dim = refinement.near, len(footprint.size)
-    where = f"mesh refinement near {near!r}"
-    if not (0 < refinement.size < np.inf and 0 < refinement.growth < np.inf and 0 <= refinement.radius < np.inf):
-        raise InputError(f"{where}: size and growth must be positive, and radius must not be negative.")
-    sides = [name for name, (axis, _) in COMPASS.items() if axis < dim]
-    if not (near in sides if isinstance(near, str) else len(near) >= dim):
-        raise InputError(f"{where}: expected a point [x, y] or one of the sides {', '.join(sides)}.")
-    low, high, target = footprint.origin, footprint.origin + footprint.size, footprint.target(refinement)
-    if not isinstance(near, str) and not ((low <= target) & (target <= high)).all():
-        raise InputError(f"{where}: the point is outside the mesh, from {place(low, 'xy')} to {place(high, 'xy')}.")
+    return footprint_of(size, cell_size[:-1], origin, rotation, outline, line, refine)

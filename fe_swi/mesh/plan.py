@@ -1,12 +1,14 @@
 """The aquifer seen from above: a rectangle that Gmsh meshes, or a line for a section."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from fe_swi.fem.operators import Array
+from fe_swi.formats.gis.line import Line
+from fe_swi.formats.gis.shapes import Shape
 from fe_swi.mesh.session import gmsh_model
 
 #: The axis that each side is normal to, and whether it is at that axis's far end.
@@ -42,12 +44,12 @@ class Plan:
 
 @dataclass(frozen=True)
 class Refinement:
-    """Cells `size` metres across within `radius` of a point (x, y), or of a side named by its compass point.
+    """Cells `size` metres across within `radius` of a point (x, y), a line, or a side named by its compass point.
 
     Further away they widen by `growth` metres for each metre.
     """
 
-    near: Sequence[float] | str
+    near: Sequence[float] | str | Shape
     size: float
     radius: float = 0.0
     growth: float = 0.25
@@ -55,15 +57,58 @@ class Refinement:
 
 @dataclass(frozen=True)
 class Footprint:
-    """A rectangle, or a line, and the size of the cells wanted in it. Each array has an entry for each axis."""
+    """A rectangle, or a line, and the size of the cells wanted in it. Each array has an entry for each axis.
+
+    It lies along its own axes, as do its `outline` and its refinements. On the map it is turned about the `pivot`.
+    """
 
     origin: Array
     size: Array
     spacing: Array
     refine: Sequence[Refinement] = ()
+    rotation: float = 0.0
+    pivot: Array | float = 0.0
+    #: The polygon that the aquifer fills, if not the whole rectangle.
+    outline: Shape | None = None
+    #: Where a section lies on the map.
+    line: Line | None = None
+
+    def to_map(self, points: Array) -> Array:
+        """A section's chainages stay as they are."""
+        return self.pivot + (points - self.pivot) @ turned(self.rotation).T if self.rotation else points
+
+    def from_map(self, points: Array) -> Array:
+        return self.pivot + (points - self.pivot) @ turned(self.rotation) if self.rotation else points
+
+    def rings(self) -> list[Array]:
+        """Its edge on the map, and then its holes. A box's runs anticlockwise from its origin."""
+        corners = [[0], [1]] if len(self.size) == 1 else [[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]]
+        return list(map(self.to_map, self.outline.polygons[0] if self.outline else [self.origin + self.size * corners]))
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        """The lowest and the highest corner of a box that holds it on the map."""
+        edge = self.rings()[0]
+        return edge.min(axis=0), edge.max(axis=0)
+
+    def holds(self, points: Array, slack: float = 0.0) -> Array:
+        """Which points, along its own axes, lie in it or within `slack` of it. A NaN does."""
+        inside = ~((points < self.origin - slack) | (points > self.origin + self.size + slack)).any(axis=1)
+        if self.outline:
+            import shapely
+
+            shapely.prepare(self.outline.geometry)
+            known = inside & ~np.isnan(points).any(axis=1)
+            inside[known] = shapely.dwithin(self.outline.geometry, shapely.points(points[known]), slack)
+        return inside
 
     def target(self, refinement: Refinement) -> Array:
         """Where a refinement is centred; NaN along an axis on which its side extends."""
+        if isinstance(refinement.near, Shape):
+            points = refinement.near.points
+            return np.where(
+                np.ptp(points, axis=0) < self.size / 2, (points.min(axis=0) + points.max(axis=0)) / 2, np.nan
+            )
         if not isinstance(refinement.near, str):
             return np.array(refinement.near[: len(self.size)], dtype=float)
         axis, far = COMPASS[refinement.near]
@@ -74,6 +119,12 @@ class Footprint:
         width = np.full(len(points), self.spacing[axes].prod() ** (1 / len(axes)))
         for refinement in self.refine:
             offset = points - self.target(refinement)[axes]
+            if isinstance(near := refinement.near, Shape) and len(axes) == 2:
+                import shapely
+
+                offset = shapely.distance(near.geometry, shapely.points(points))[:, None]
+            elif isinstance(near, Shape):
+                offset = np.maximum(np.abs(offset) - np.ptp(near.points[:, axes]) / 2, 0)
             if not np.isnan(offset[0]).all():
                 beyond = np.maximum(np.sqrt(np.nansum(offset**2, axis=1)) - refinement.radius, 0)
                 width = np.minimum(width, refinement.size + refinement.growth * beyond)
@@ -104,6 +155,12 @@ class Footprint:
         return np.append(self.origin[axis] + self.size[axis] * np.arange(count) / count, x[-1])
 
 
+def turned(degrees: float) -> Array:
+    """The axes, as columns, that lie so many degrees anticlockwise from x and y."""
+    cos, sin = (np.round(f(np.radians(degrees)), 15) + 0.0 for f in (np.cos, np.sin))
+    return np.array([[cos, 0.0 - sin], [sin, cos]])
+
+
 def whole(cells: Array | float) -> Array:
     """The nearest whole number of cells, at least one. A half rounds up, whatever its round-off."""
     return np.maximum(np.floor(np.asarray(cells) + 0.5 + 1e-6), 1)
@@ -129,21 +186,26 @@ def grid_plan(lines: Sequence[Array]) -> Plan:
 
 def triangle_plan(footprint: Footprint) -> Plan:
     """Unstructured triangles, each with about the area and the proportions of the rectangle that it replaces."""
+    reach = footprint.size / footprint.spacing
+    points, cells = triangulate(footprint, lambda gmsh: _rectangle(gmsh, *reach))
+    fraction = points / reach
+    fraction = np.where(np.abs(fraction - np.rint(fraction)) < 1e-11, np.rint(fraction), fraction)
+    return _with_sides(footprint.origin + footprint.size * fraction, cells)
+
+
+def triangulate(footprint: Footprint, draw: Callable[[Any], object]) -> tuple[Array, Array]:
+    """The points and triangles of what is drawn in Gmsh, where lengths are in cells from the footprint's origin."""
     origin, spacing = footprint.origin, footprint.spacing
-    reach = footprint.size / spacing
 
     def edge(_dim: int, _tag: int, u: float, v: float, _w: float, _size: float) -> float:
         width = footprint.width(origin + spacing * [[u, v]], [0, 1])
         return float(_UNIT_EDGE * width[0] / np.sqrt(spacing.prod()))
 
     with gmsh_model(_MESHING) as gmsh:
-        _rectangle(gmsh, *reach)
+        draw(gmsh)
         if footprint.refine:
             gmsh.model.mesh.setSizeCallback(edge)
-        points, cells = _generate(gmsh, corners=3)
-    fraction = points / reach
-    fraction = np.where(np.abs(fraction - np.rint(fraction)) < 1e-11, np.rint(fraction), fraction)
-    return _with_sides(origin + footprint.size * fraction, cells)
+        return _generate(gmsh, corners=3)
 
 
 def _rectangle(gmsh: Any, width: float, height: float) -> tuple[list[int], int]:

@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from fe_swi.errors import InputError
 from fe_swi.fem.operators import Array
+from fe_swi.formats.gis.line import Line
+from fe_swi.formats.gis.raster import Raster
 from fe_swi.mesh.plan import Plan
-from fe_swi.mesh.surface import Surface, place
+from fe_swi.mesh.surface import Gridded, Surface, place
 
 #: Heights that differ by less than this fraction of a cell's height are the same.
 _SAME = 1e-3
@@ -18,23 +21,28 @@ _FEATHER = 0.2
 
 @dataclass(frozen=True)
 class Stratum:
-    """A layer between two surfaces, each a height or an (m, 3) array of points."""
+    """A layer between two surfaces, each a height, an (m, 3) array of points, or the path of a raster."""
 
     name: str
-    top: Array | float
-    bottom: Array | float
+    top: Array | float | Raster | str | Path
+    bottom: Array | float | Raster | str | Path
 
-    @property
-    def surfaces(self) -> tuple[Surface, Surface]:
-        return Surface(self.top, f"layer '{self.name}', top"), Surface(self.bottom, f"layer '{self.name}', bottom")
+    def surfaces(self, line: Line | None = None) -> list[Surface | Gridded]:
+        """The top and the bottom. `line` is that of a section."""
+        sides = {f"layer '{self.name}', top": self.top, f"layer '{self.name}', bottom": self.bottom}
+        return [
+            Gridded(given, name, line) if isinstance(given, Raster) else Surface(np.asarray(given), name, line)
+            for name, given in sides.items()
+        ]
 
 
-def stack(layers: Sequence[Stratum], plan: Plan, dz: float) -> tuple[list[int], Array]:
+def stack(layers: Sequence[Stratum], plan: Plan, dz: float, line: Line | None = None) -> tuple[list[int], Array]:
     """The layers' indices from the top down, and the (layers + 1, nodes) heights of the contacts that bound them.
 
     Where a layer's bottom rises above its top it pinches out, and the next layer begins at that top.
     """
-    tops, bottoms = np.array([[surface(plan.points) for surface in layer.surfaces] for layer in layers]).swapaxes(0, 1)
+    heights = [[surface(plan.points) for surface in layer.surfaces(line)] for layer in layers]
+    tops, bottoms = np.array(heights).swapaxes(0, 1)
     empty = [
         f"layer '{layer.name}': its top is nowhere above its bottom. Heights are elevations, and z points up."
         for layer, thickness in zip(layers, tops - bottoms, strict=True)

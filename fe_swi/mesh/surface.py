@@ -1,9 +1,14 @@
-"""A surface through scattered points."""
+"""A surface through scattered points, or from a raster."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from fe_swi.errors import InputError
+from fe_swi.errors import InputError, log
 from fe_swi.fem.operators import Array
+from fe_swi.formats.gis.frame import Frame
+from fe_swi.formats.gis.line import Line
+from fe_swi.formats.gis.raster import Raster
 from fe_swi.mesh.cells import facets_of, row_labels
 
 #: A triangle this much lower than it is long joins points that were meant to lie on one line.
@@ -14,16 +19,18 @@ class Surface:
     """A height that is constant, or linear between points (x, y, z).
 
     Beyond the points it keeps the height of the nearest place on their outline. Points on one line give a surface
-    that is level across that line. `name` is what a message calls it.
+    that is level across that line. `name` is what a message calls it. A section along a `line` cuts a surface that
+    is on the map.
     """
 
-    def __init__(self, points: Array | float, name: str = "surface") -> None:
+    def __init__(self, points: Array | float, name: str = "surface", line: Line | None = None) -> None:
         table = np.asarray(points, dtype=float)
         if table.ndim == 0:
             table = np.array([[0, 0, table]])
         if table.ndim != 2 or table.shape[1] != 3 or not table.size or not np.isfinite(table).all():
             raise InputError(f"{name}: expected a height, or rows of x, y and z that are all finite numbers.")
         self.points, self.name = table, name
+        self.line = line if line and line.on_map(table) else None
 
     @property
     def flat(self) -> bool:
@@ -33,6 +40,7 @@ class Surface:
         """The heights at (n, 2) positions, or at (n, 1) positions along a section, which ignores y."""
         if self.flat:
             return np.full(len(plan), self.points[0, 2])
+        plan = self.line.at(plan[:, 0]) if self.line else plan
         known, z = self._distinct(plan.shape[1])
         centre = known.mean(axis=0)
         known, plan = known - centre, plan - centre
@@ -43,6 +51,9 @@ class Surface:
                 return heights
         order = np.argsort(known @ axes[0])
         return np.interp(plan @ axes[0], (known @ axes[0])[order], z[order])
+
+    def roughly(self, plan: Array) -> Array:
+        return self(plan)
 
     def _distinct(self, dim: int) -> tuple[Array, Array]:
         known, first, group = np.unique(self.points[:, :dim], axis=0, return_index=True, return_inverse=True)
@@ -55,6 +66,39 @@ class Surface:
                 f"{place(self.points[row, :dim], 'xy')}. Keep one{' (a section ignores y)' if dim == 1 else ''}."
             )
         return known, z[first]
+
+
+@dataclass(frozen=True)
+class Gridded:
+    """A surface that is bilinear between the centres of a raster's pixels. It bridges no gap in them."""
+
+    raster: Raster
+    name: str
+    line: Line | None = None
+
+    @property
+    def flat(self) -> bool:
+        return bool(np.ptp(self.raster.known) == 0)
+
+    def __call__(self, plan: Array) -> Array:
+        """A node may lie half a pixel beyond the data, as on the edge of a raster that was clipped to the outline."""
+        points = Frame(line=self.line).to_map(plan)
+        heights, where = self.raster.between(points), f"{self.name}: {self.raster.place}"
+        if len(missing := points[np.isnan(heights)]):
+            raise InputError(
+                f"{where} has no data at {place(missing[0], 'xy')}, nor at {len(missing) - 1} more of the mesh's "
+                f"{len(points)} nodes. Fill the gaps, or keep the mesh off them."
+            )
+        if len(rim := points[np.isnan(self.raster.at(points))]):
+            log.warning(
+                f"{where} has no data at {len(rim)} of the mesh's nodes, such as {place(rim[0], 'xy')}. Each is within "
+                "half a pixel of others that have, and takes its height from those."
+            )
+        return heights
+
+    def roughly(self, plan: Array) -> Array:
+        """With the mean height in the gaps."""
+        return np.nan_to_num(self.raster.at(Frame(line=self.line).to_map(plan)), nan=self.raster.known.mean())
 
 
 def place(point: Array, axes: str) -> str:

@@ -14,12 +14,15 @@ from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.variation import Tracked
 from fe_swi.formats.ert import write_ert
 from fe_swi.formats.ert.readings import Readings, reading_errors, reciprocal_error_model
+from fe_swi.formats.gis.shapes import Shape
 from fe_swi.geophysics.ert.draping import on_ground
+from fe_swi.geophysics.ert.laying import between_ends, onto_line
 from fe_swi.geophysics.ert.model import ResistivityModel, check_electrodes, estimate_memory
 from fe_swi.geophysics.ert.section import on_section
 from fe_swi.geophysics.ert.sheets import outer_sheets
 from fe_swi.keys.kinds import File, Flag, Number
-from fe_swi.keys.parts import key
+from fe_swi.keys.mapped import Drawn
+from fe_swi.keys.parts import Context, key
 from fe_swi.mesh.domain import Domain
 from fe_swi.observations.keys import Loading, Surroundings, SurveyKeys
 from fe_swi.observations.observation import Measurement, Observation
@@ -77,6 +80,8 @@ class ErtKeys(SurveyKeys):
     files = ("file", "electrodes")
 
     electrodes: Path | None = key(File(), None)
+    #: Where the first and the last electrode stand on the map, with any bends between them.
+    ends: Shape | None = key(Drawn("line"), None)
     relative_error: float | None = key(Number("1", "[0, 1)", 'For 3 per cent, write 0.03 or "3 %".'), None)
     absolute_error: float | None = key(Number("ohm", "[0, 1e9]"), None)
     voltage_error: float | None = key(Number("V", "[0, 1e3]"), None)
@@ -95,10 +100,21 @@ class ErtKeys(SurveyKeys):
                 ert.readings.validate()
                 if loading.purpose == "invert" and ert.measured:
                     ert.readings.measured()
+        if context.sound(ert, *ert.files, "ends"):
+            with context.collect(ert.at("ends" if ert.ends else "file")):
+                ert = ert._on_map(context)
         if context.sound(ert, *ert.files, "reciprocal_errors", *_ERROR_KEYS):
             with context.collect(ert.place):
                 ert = ert._with_errors(loading)
         return ert
+
+    def _on_map(self, context: Context) -> Self:
+        readings, frame = self.readings, context.files.frame
+        if self.ends:
+            if context.section and not frame.line:
+                raise InputError("this section has no place on the map. Give [mesh] line in place of size.")
+            readings = between_ends(readings, self.ends.one_line())
+        return replace(self, readings=onto_line(readings, frame))
 
     def _with_errors(self, loading: Loading) -> Self:
         ert, resistances = self, self.readings.resistances()

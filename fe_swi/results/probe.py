@@ -21,6 +21,7 @@ def probe_table(result: Result, points: Path, field: str, time: str | None = Non
     stored, calendar = result.store.case_tables().get("time", {}), _calendar(result)
     when: str | float | np.ndarray | None = None if time is None else moment(result, time)
     table = read_table(points)
+    table.frame = result.store.map.frame()
     where, name = table.points(result.section, plan=field == "water_table"), time_column(table, calendar)
     if when is not None:
         reason = "--time holds for every row."

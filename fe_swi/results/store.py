@@ -14,12 +14,15 @@ import numpy as np
 
 from fe_swi.errors import InputError, log
 from fe_swi.fem.operators import Array
+from fe_swi.formats.gis.frame import Frame
+from fe_swi.formats.gis.line import Line
 from fe_swi.results import stored_heads
 from fe_swi.results.output import CHECKPOINT, STORE, SUMMARY, is_spent, is_waiting
 
 FORMAT = 3
 INDEX = "index.json"
 CASE = "case.toml"
+MAP = "map.json"
 
 #: A datum is reported as down-weighted below this weight.
 DOWN_WEIGHTED = 0.7
@@ -46,6 +49,24 @@ class Fit:
     #: What their file held, such as "ec25" or "level", and in which unit. The values are salinities, heads or levels.
     quantity: str | None = None
     unit: str | None = None
+
+
+@dataclass(frozen=True)
+class Map:
+    """Where a model lies on the map. Each line or ring is (n, 2). What a case does not say is None, or empty."""
+
+    crs: str | None = None
+    #: Of the mesh's own axes, in degrees anticlockwise.
+    rotation: float = 0.0
+    #: The edge of a layered mesh in 3-D, and then its holes.
+    outline: tuple[Array, ...] = ()
+    #: Where salt water stands against the aquifer, or the edge of a polygon in which it stands on it.
+    coast: tuple[Array, ...] = ()
+    #: That of a section, whose x is the chainage along it.
+    line: Line | None = None
+
+    def frame(self) -> Frame:
+        return Frame(self.crs, self.line)
 
 
 def field_file(name: str, key: int | str) -> str:
@@ -137,6 +158,16 @@ class Store:
         """The data for heads at points. A run without flow has none, and nor has one by an early release."""
         stored = (self.folder / STORE / stored_heads.FILE).exists()
         return stored_heads.Hydraulics(**self._archive(stored_heads.FILE)) if stored else None
+
+    @cached_property
+    def map(self) -> Map:
+        if not (file := self.folder / STORE / MAP).exists():
+            return Map()
+        entries = _read_json(file)
+        with _intact(file):
+            outline, coast = (tuple(np.array(x, float) for x in entries[name]) for name in ("outline", "coast"))
+            line = Line(np.array(entries["line"], float)) if entries["line"] else None
+            return Map(entries["crs"], float(entries["rotation"]), outline, coast, line)
 
     def case_text(self) -> str:
         with _intact(self.folder / STORE / CASE) as file:

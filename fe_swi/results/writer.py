@@ -17,7 +17,7 @@ from fe_swi.results import stored_heads, xdmf
 from fe_swi.results.field_writer import FieldWriter
 from fe_swi.results.gather import gather, gather_by_index
 from fe_swi.results.output import STORE, SUMMARY
-from fe_swi.results.store import CASE, FORMAT, INDEX, field_file, save
+from fe_swi.results.store import CASE, FORMAT, INDEX, MAP, field_file, save
 
 if TYPE_CHECKING:
     from fe_swi.mesh.domain import Domain
@@ -74,6 +74,10 @@ class ResultWriter:
         for name in ("centres", "conductivity"):
             parts[name] = np.transpose(gather_by_index(self._comm, parts[name].T, index))
         self._write(lambda: np.savez(self._store / stored_heads.FILE, **parts))
+
+    def map(self, entries: Mapping[str, Any]) -> None:
+        """Adds where the model lies on the map, as `Store.map` gives it."""
+        self._write(lambda: (self._store / MAP).write_text(json.dumps(entries), encoding="utf-8"))
 
     def fit(
         self,
@@ -174,5 +178,5 @@ class ResultWriter:
             self._not_finite.append(place)
         return value
 
-    def _write(self, action: Callable[[], None]) -> None:
+    def _write(self, action: Callable[[], Any]) -> None:
         on_first_rank(self._comm, self.folder, action)

@@ -13,7 +13,7 @@ from fe_swi.formats.ert.survey import combine
 #: Relative errors of a reading over uniform ground: one that is worth no change, and one that is worth a warning.
 _NEGLIGIBLE, _TOLERATED = 1e-3, 0.01
 #: An electrode that is this many usual spacings from all others is not on the line's cable.
-_ISOLATED = 10
+ISOLATED = 10
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def _fit(plan: Array) -> tuple[_Line, float]:
 
     plan = np.unique(plan.round(6), axis=0)
     gaps = KDTree(plan).query(plan, 2)[0][:, 1]
-    far = _ISOLATED * float(np.median(gaps))
+    far = ISOLATED * float(np.median(gaps))
     plan = plan[gaps <= far]
     direction = np.linalg.svd(plan - plan.mean(axis=0), full_matrices=False)[2][0]
     direction = direction * np.copysign(1, direction[0])
@@ -60,7 +60,7 @@ def _fit(plan: Array) -> tuple[_Line, float]:
 def _on_section(readings: Readings, shared: _Line) -> Readings:
     given, electrodes = readings.survey.positions(), readings.survey.electrodes
     line, far = _fit(electrodes[:, :2])
-    if np.median(shared.aside(electrodes)) < 0.25 * far / _ISOLATED and abs(shared.direction @ line.direction) > 0.9999:
+    if np.median(shared.aside(electrodes)) < 0.25 * far / ISOLATED and abs(shared.direction @ line.direction) > 0.9999:
         line = shared
     best, errors, changes = readings, _errors(readings, given), []
 
@@ -84,6 +84,16 @@ def _on_section(readings: Readings, shared: _Line) -> Readings:
             )
     if changes:
         log.warning("%s: a section has no y, so %s.", readings.source, ", and ".join(changes))
+    _warn(readings, errors)
+    return best
+
+
+def warn_of_distortion(readings: Readings, positions: Array) -> None:
+    """Warns if the readings change when their electrodes are moved to these (N, 4, 3) positions on a section."""
+    _warn(readings, _errors(readings, positions))
+
+
+def _warn(readings: Readings, errors: Array) -> None:
     if errors.max() > _TOLERATED:
         log.warning(
             "%s: a section ignores y, and these electrodes do not lie along it. Over uniform ground that puts %d "
@@ -93,7 +103,6 @@ def _on_section(readings: Readings, shared: _Line) -> Readings:
             100 * _TOLERATED,
             "at least 100" if errors.max() == 1 else f"{100 * errors.max():.0f}",
         )
-    return best
 
 
 def _errors(readings: Readings, positions: Array) -> Array:

@@ -139,10 +139,11 @@ class Terrain:
         if self.dim == 2:
             return np.eye(1)
         edges = plan[self._cells[0, 1:3]] - plan[self._cells[0, 0]]
-        for turn in (np.eye(2), self.comm.bcast(rotation(edges[[np.abs(edges).sum(axis=1).argmax()]]))):
+        own = self.grid.axes[:2, :2]
+        for turn in (own, self.comm.bcast(rotation(edges[[np.abs(edges).sum(axis=1).argmax()]]))):
             if all(self._planes_of(along) is not None for along in (plan @ turn).T):
                 return turn
-        return np.eye(2) if electrodes is None else survey_rotation(electrodes)
+        return own if electrodes is None else survey_rotation(electrodes)
 
     def _planes_of(self, along: Array) -> Array | None:
         """The values of one vertex coordinate, if every cell lies between two neighbouring ones."""

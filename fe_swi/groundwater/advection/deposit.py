@@ -38,9 +38,10 @@ class Deposit:
 
 class _Geometry:
     def __init__(self, grid: Grid) -> None:
-        self.nodes, self.gradient = Nodes(grid), neighbourhood.gradient(grid)
+        self.nodes, self.gradient = Nodes(grid), neighbourhood.gradient(grid, own_axes=True)
         # Map coordinates are large, and would cost digits.
-        self.centres = grid.centres - total(grid.comm, grid.centres.sum(axis=0)) / grid.index_map.size_global
+        middle = total(grid.comm, grid.centres.sum(axis=0)) / grid.index_map.size_global
+        self.centres = (grid.centres - middle) @ grid.axes
         self.spans = self.nodes.mean(self.nodes.spans())
         self.evaluate = dot(np.column_stack([np.zeros(grid.cells), np.ones(grid.cells), self.centres]))
 

@@ -75,10 +75,11 @@ class Nodes:
         return Operator(self.share, self.mean).after(operator)
 
     def spans(self) -> Array:
-        """For each cell, the greatest distance along each axis between two centres around one of its vertices."""
+        """For each cell, the greatest distance along each of the grid's axes between two centres around a vertex."""
         grid, vertices = self._grid, self._vertices
         extremes = np.full((self.count, 2 * grid.dim), -np.inf)
-        _raise(extremes, vertices, np.hstack([grid.centres, -grid.centres]))
+        centres = grid.centres @ grid.axes
+        _raise(extremes, vertices, np.hstack([centres, -centres]))
         extremes = self._complete(extremes, np.maximum)
         return (extremes[:, : grid.dim] + extremes[:, grid.dim :])[vertices.T].max(axis=0)
 

@@ -22,7 +22,10 @@ _CROSSING = 0.2
 class CrossGradient(Method):
     def solve(self, problem: Problem, journal: Journal) -> Solution:
         grid, first = problem.grid, from_wells(problem, journal)
-        about, gradient = problem.groundwater(Tracked(first)).log_conductivity, neighbourhood.gradient(grid)
+        about, gradient = (
+            problem.groundwater(Tracked(first)).log_conductivity,
+            neighbourhood.gradient(grid, own_axes=True),
+        )
         # Each axis is measured in cells. In all, the penalty weighs as much as a survey does.
         weight = np.sqrt(grid.volumes / total(grid.comm, grid.volumes.sum())) / _CROSSING
 
