@@ -25,6 +25,7 @@ _HOMES = {
     "commands.exporting": ("export",),
     "commands.designing": ("design",),
     "commands.forecasting": ("forecast",),
+    "commands.importing": ("import_model",),
     "commands.inverting": ("invert",),
     "commands.meshing": ("write_mesh",),
     "commands.optimising": ("optimise",),

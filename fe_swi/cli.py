@@ -122,6 +122,19 @@ def _parser() -> argparse.ArgumentParser:
         out="FILE.csv",
     )
     convert.add_argument("--electrodes", type=Path, metavar="FILE", help="the positions, if the file lacks them")
+    model = command(
+        "import",
+        "commands.importing.import_model",
+        "write a MODFLOW 6 or SEAWAT model as a case",
+        "model",
+        out="FOLDER",
+    )
+    model.add_argument(
+        "--accept", action="append", default=[], metavar="NAME", help="do without this package or option"
+    )
+    model.add_argument("--sea", type=float, metavar="C", help="the concentration of sea water (default: the highest)")
+    for unit in ("length", "time"):
+        model.add_argument(f"--{unit}-unit", metavar="UNIT", help=f"the model's unit of {unit}, if it does not say")
     command("compile", "commands.compiling.warm_up", "compile the kernels and forms now, rather than on first use")
     return parser
 

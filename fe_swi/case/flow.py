@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fe_swi.case.geometry import bounds, extent, outside, refuse_repeated_names
+from fe_swi.case.listed_cells import settle_listed
 from fe_swi.case.schema import Boundary, Case, Fluid, Initial, Layer, Purpose, Time, Well
 from fe_swi.formats.limits import MAX_STEPS
 from fe_swi.formats.text import suggestion
@@ -22,7 +23,12 @@ _BOUNDARY_KEYS = {
     "inflow": (("side", "flux"), ("level", "leakance")),
     "recharge": (("flux",), ("level", "leakance")),
     "drain": (("level", "leakance"), ("flux", "salinity", "fixed_salinity")),
+    "cells": (
+        ("law", "file"),
+        ("side", "layers", "x", "y", "z", "level", "flux", "salinity", "fixed_salinity", "leakance"),
+    ),
 }
+_OF_CELLS = "law", "file", "series", "evaporates"
 
 
 def settle_flow(case: Case, purpose: Purpose, context: Context) -> Case:
@@ -54,7 +60,10 @@ def settle_flow(case: Case, purpose: Purpose, context: Context) -> Case:
 def _layer(layer: Layer, fluid: Fluid, context: Context) -> Layer:
     if layer.gives("permeability") and layer.gives("hydraulic_conductivity"):
         context.refuse(layer.at("permeability"), "give either permeability or hydraulic_conductivity, not both.")
-    if layer.dispersivity[1] > layer.dispersivity[0]:
+    if layer.gives("angles") and context.section:
+        context.refuse(layer.at("angles"), "a section has no such angles. Give a dip.")
+    along, across = (x.values.max() if isinstance(x, PointField) else x for x in layer.dispersivity)
+    if across > along:
         context.notice(layer.at("dispersivity"), "the second value, the transverse one, is the larger. Is that meant?")
     if layer.permeability is None:
         return layer
@@ -68,8 +77,10 @@ def _boundary(boundary: Boundary, case: Case, context: Context) -> Boundary:
         for name in needed:
             if context.lacks(boundary, name, *(("along", "within") if name == "side" else ())):
                 context.refuse(boundary.at(name), f"this key is missing. {boundary.type} needs {', '.join(needed)}.")
-        for name in filter(boundary.gives, foreign):
+        for name in filter(boundary.gives, foreign + _OF_CELLS * (boundary.type != "cells")):
             context.refuse(boundary.at(name), f"{boundary.type} takes no {name}. Remove it, or change the type.")
+    if boundary.type == "cells":
+        return settle_listed(boundary, case, context)
     if case.mesh and not case.mesh.gives("file"):
         _check_built_side(boundary, case, context)
     if boundary.gives("layers") and not boundary.layers and context.sound(boundary, "layers"):
@@ -154,6 +165,8 @@ def _initial(initial: Initial, context: Context) -> Initial:
     given = list(filter(initial.gives, ("salinity", "file", "case")))
     if len(given) > 1 or context.lacks(initial, "salinity", "file", "case"):
         context.refuse(initial.place, f"give one of salinity, file and case. Found: {', '.join(given) or 'none'}.")
+    if initial.gives("level") and initial.gives("head"):
+        context.refuse(initial.at("head"), "give either level or head, not both.")
     if initial.gives("column") and context.lacks(initial, "file"):
         context.refuse(initial.at("column"), "a column needs the file that holds it.")
     if initial.case and initial.case.section != context.section:
@@ -238,8 +251,9 @@ def _check_storage(case: Case, context: Context) -> None:
         context.refuse(
             case.numerics.at("transport"), 'this scheme has no storage and no water table. Use "conservative".'
         )
-    if case.initial and case.initial.level is not None and not _stores(case):
-        context.notice(case.initial.at("level"), "it has no effect: no layer has specific_storage or specific_yield.")
+    for name in ("level", "head"):
+        if case.initial and case.initial.gives(name) and not _stores(case):
+            context.notice(case.initial.at(name), "it has no effect: no layer has specific_storage or specific_yield.")
 
 
 def _check_drained(case: Case, context: Context) -> None:
@@ -266,7 +280,7 @@ def _check_outlet(case: Case, context: Context) -> None:
             context.refuse(
                 water.place, f"water already stands there, from {first.place}. Divide the side between them."
             )
-    if _stores(case) or any(boundary.type == "drain" for boundary in case.boundaries):
+    if _stores(case) or any(each.type == "drain" or each.law in ("level", "drain") for each in case.boundaries):
         return
     if waters or not context.sound(case, "boundary") or not all(context.sound(b, "type") for b in case.boundaries):
         return

@@ -66,6 +66,16 @@ class Layers:
         dips = {layer.name: (layer.dip, layer.dip_direction) for layer in self._case.layers if layer.dip}
         return bed_axes(self._domain, dips) if dips else None
 
+    def _hydraulic_axes(self) -> Array | None:
+        """The beds' axes, turned by any `angles`."""
+        axes = self._axes
+        if not any(layer.gives("angles") for layer in self._case.layers):
+            return axes
+        from scipy.spatial.transform import Rotation
+
+        turned = Rotation.from_euler("ZYX", self.values("angles").T * [1, -1, -1], degrees=True).as_matrix()
+        return np.asarray(turned if axes is None else axes @ turned)
+
     def aquifer(self) -> Aquifer:
         return Aquifer(
             self._domain,
@@ -75,7 +85,8 @@ class Layers:
             dispersivity=tuple(self.values("dispersivity")),
             fresh_density=self._case.fluid.fresh_density,
             sea_density=self._case.fluid.sea_density,
-            axes=self._axes,
+            axes=self._hydraulic_axes(),
+            seepage=self.values("seepage"),
             specific_storage=self.values("specific_storage"),
             specific_yield=self.values("specific_yield"),
         )

@@ -14,6 +14,7 @@ from fe_swi.case.geometry import settle_geometry
 from fe_swi.case.merging import Setting, extend, parse_settings, read_tables, refuse_cycle, refuse_long
 from fe_swi.case.on_map import check_frame, find_frame
 from fe_swi.case.onward import Past, Plan
+from fe_swi.case.origin import settle_origin
 from fe_swi.case.schema import Case, Fluid, Purpose, Time
 from fe_swi.case.survey_alone import survey_alone
 from fe_swi.case.water import salt_of_waters, settle_water
@@ -110,6 +111,8 @@ class _Loader:
             case = case.with_data(lambda tables: ())
         case = settle_wells(settle_water(case, tables, context), context)
         case = settle_flow(settle_geometry(case, self.purpose, context), self.purpose, context)
+        if case.modflow:
+            case = replace(case, modflow=settle_origin(case.modflow, context))
         if uses_data:
             case = settle_data(case, self.purpose, context)
         check_frame(case, context)

@@ -199,6 +199,10 @@ class Recorder:
         if crs := self.site.case.frame.crs:
             self.summary["crs"] = crs
         self.writer.map(stored_map(self.site.case))
+        if origin := self.site.case.modflow:
+            fluid = self.site.case.fluid
+            for name, values in origin.arrays(fluid.sea_density / fluid.fresh_density - 1).items():
+                self.writer.array(name, values, per_cell=False)
         self.writer.finish(self.summary, self.site.case.resolved())
         if "unfinished" in self.summary:
             self._claim.spare_earlier()

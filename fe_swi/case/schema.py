@@ -10,12 +10,14 @@ from typing import TYPE_CHECKING, Any, Literal
 from fe_swi.case.decision_keys import THRESHOLD, Design, PlanKeys
 from fe_swi.case.fingerprint import fingerprint
 from fe_swi.case.inversion import Inversion
+from fe_swi.case.origin import Modflow
 from fe_swi.formats.gis.frame import Frame
 from fe_swi.formats.gis.shapes import Shape
 from fe_swi.formats.series import Series
 from fe_swi.formats.water import WaterChemistry
 from fe_swi.formats.wells import Wells
 from fe_swi.geophysics.ert.ground import Ground
+from fe_swi.groundwater.listed import Listing
 from fe_swi.keys.entries import to_toml
 from fe_swi.keys.kinds import (
     Angle,
@@ -99,8 +101,10 @@ class Layer(Part):
     #: Along x, y and z, for fresh water. It is set whichever of the two keys was written.
     hydraulic_conductivity: tuple[Property, ...] | None = key(Components(Field(_HYDRAULIC), "x, y, z", _AXES), None)
     porosity: Property | None = key(Field(_POROSITY), None)
-    diffusion: float = key(Number("m^2/s", "[0, 1]"), 0.0)
-    dispersivity: tuple[float, float] = key(Vector(Number("m", "[0, 1e5]"), "longitudinal, transverse"), (0.0, 0.0))
+    diffusion: Property = key(Field(Number("m^2/s", "[0, 1]")), 0.0)
+    dispersivity: tuple[Property, Property] = key(
+        Vector(Field(Number("m", "[0, 1e5]")), "longitudinal, transverse"), (0.0, 0.0)
+    )
     cementation: float | None = key(Number("1", "[0, 10]"), None)
     tortuosity: float = key(Number("1", "[0.01, 100]"), 1.0)
     surface_conductivity: float = key(Number("S/m", "[0, 100]"), 0.0)
@@ -116,6 +120,9 @@ class Layer(Part):
     specific_yield: Property = key(Field(Number("1", "[0, 1]", 'For a percentage, write 0.2 or "20 %".')), 0.0)
     #: Above the water table, Archie's pore term is multiplied by the saturation to this power.
     saturation_exponent: float = key(Number("1", "[0, 10]", "It is about 2 in sand."), 2.0)
+    seepage: bool = key(Flag(), True)
+    #: Degrees by which the axes of the hydraulic conductivity are turned, as MODFLOW's ANGLE1, ANGLE2 and ANGLE3.
+    angles: tuple[Property, ...] = key(Vector(Field(Angle("1", "[-360, 360]")), "turn, rise, roll"), (0.0, 0.0, 0.0))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -140,7 +147,7 @@ class Fluid(Part):
 class Boundary(Part):
     """Standing water and drains have a `level`. Inflow and recharge have a `flux`, positive inward."""
 
-    type: str = key(Choice("water inflow recharge drain"))
+    type: str = key(Choice("water inflow recharge drain cells"))
     side: str = key(Name(), "top")
     name: str = key(Name(), "")
     #: Empty for all layers.
@@ -158,6 +165,12 @@ class Boundary(Part):
     leakance: float | None = key(
         Number("1/s", "[1e-20, 1e3]", 'A bare number is in 1/s. Write as in "0.01 1/day".'), None
     )
+    #: For the type "cells". `listing` holds the content of its two tables.
+    law: str | None = key(Choice("rate level drain salinity"), None)
+    file: Path | None = key(File(), None)
+    series: Path | None = key(File(), None)
+    evaporates: bool = key(Flag(), False)
+    listing: Listing | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -193,6 +206,7 @@ class Time(Part):
     start: datetime | None = key(Date(), None)
     duration: float | None = key(Moment("s", "(0, 1e15]"), None)
     step: float | None = key(Number("s", "[1e-9, 1e15]"), None)
+    breaks: tuple[float, ...] = key(Many(Moment("s", "(0, 1e15]")), ())
     steady: bool = key(Flag(), False)
     date_order: str | None = key(Choice("dmy mdy ymd"), None)
 
@@ -207,6 +221,8 @@ class Initial(Part):
     case: "Case | None" = key(Nested(), None)
     #: Where water is stored: it starts at rest, standing at this level.
     level: float | None = key(COORDINATE, None)
+    #: Or it starts with these fresh-water heads.
+    head: Property | None = key(Field(COORDINATE), None)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -284,6 +300,7 @@ class Case(_Data, _Model):
     forecast: Forecast = key(Table(Forecast), Forecast())
     numerics: Numerics = key(Table(Numerics), Numerics())
     design: Design = key(Table(Design), Design())
+    modflow: Modflow | None = key(Table(Modflow), None)
     #: Its coordinate system, and the line of its section.
     frame: Frame = field(default_factory=Frame, repr=False)
     #: The file that was loaded.

@@ -20,6 +20,7 @@ from fe_swi.formats import limits
 from fe_swi.geophysics.petrophysics import Archie, Petrophysics
 from fe_swi.groundwater.aquifer import Aquifer
 from fe_swi.groundwater.boundaries import Boundary, Drain, Inflow, Recharge, Water, Well
+from fe_swi.groundwater.listed import Listed
 from fe_swi.groundwater.model import Groundwater
 from fe_swi.groundwater.sweeps import MEMORY
 from fe_swi.inversion.coupled import CoupledModel
@@ -91,6 +92,7 @@ class Site:
             wells,
             duration=None if case.time.steady else case.time.duration,
             step=case.time.step,
+            breaks=case.time.breaks,
             substeps=numerics.substeps,
             transport=numerics.transport,
             solver=numerics.solver,
@@ -138,6 +140,8 @@ class Site:
         return self._earlier_end[0]
 
     def _first_heads(self) -> Array | None:
+        if self.case.initial and self.case.initial.head is not None:
+            return nearest(self.case.initial.head, self.domain)
         return self._head if self.earlier is None else self._earlier_end[1]
 
     @cached_property
@@ -185,5 +189,5 @@ class Site:
 
 def _boundary(given: schema.Boundary) -> Boundary:
     kinds: dict[str, type[Boundary]] = {"water": Water, "inflow": Inflow, "recharge": Recharge, "drain": Drain}
-    kind = kinds[given.type]
+    kind = Listed if given.type == "cells" else kinds[given.type]
     return kind(**{each.name: getattr(given, each.name) for each in fields(kind)})

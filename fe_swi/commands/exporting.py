@@ -12,6 +12,7 @@ from fe_swi.formats.units import quantity
 from fe_swi.formats.writing import atomic, on_first_rank
 from fe_swi.results import exports
 from fe_swi.results.display import Display
+from fe_swi.results.modflow_start import write_start
 from fe_swi.results.output import STORE, claim_file
 from fe_swi.results.probe import moment
 from fe_swi.results.result import Result
@@ -30,6 +31,7 @@ WRITERS = {
     ".tiff": Writer(exports.write_geotiff, (*_MAP, "pixel")),
     ".geojson": Writer(exports.write_geojson, _MAP),
     ".csv": Writer(exports.write_histories),
+    ".ic": Writer(lambda request, path: write_start(request.result, path, request.time), ("time",)),
 }
 
 

@@ -55,6 +55,14 @@ class State:
     intake: Any = _on("cells")  #: the foot of the screen that pumps from it
     drains: Any = _on("cells")  #: the leakance of its drains, times their area
     drain_level: Any = _on("cells")
+    #: Of one boundary on listed cells, in its term of `fe_swi.equations.exchange`.
+    supply: Any = _on("cells")  #: m³/s that it gives
+    conductance: Any = _on("cells")  #: m²/s
+    stage: Any = _on("cells")  #: the level of its water
+    stage_density: Any = _on("cells")  #: (ρ − ρ_F)/ρ_F of that water
+    contact: Any = _on("cells")  #: the elevation at which that water meets the aquifer's
+    floor: Any = _on("cells")  #: the levels between which its flow follows the head
+    ceiling: Any = _on("cells")
     level: Any = _on("facets")  #: of the water that stands on the boundary; zero where none does
     depth: Any = _on("facets")  #: of that water over each facet's centre
     entering: Any = _on("facets")  #: the concentration of the water beyond the boundary

@@ -36,7 +36,7 @@ def _clamped(x: Any) -> Any:
     return conditional(x > 1 + ROUNDING, 1, positive(x) - positive(x - 1))
 
 
-def _above(x: Any) -> Any:
+def above(x: Any) -> Any:
     """max(x, 0), with its corner rounded."""
     return conditional(x > ONSET, x, conditional(x > 0, x**2 * (2 - x / ONSET) / ONSET, 0))
 
@@ -70,12 +70,12 @@ def pumping(s: State) -> Form:
 
 def seepage(s: State) -> Form:
     """∮ K_n max(water table − ground, 0)/d w, through bare ground at the distance d from the cell's centre."""
-    return s.seeping * dot(s.normal, s.conductivity * s.normal) * _above(water_table(s) - s.ground) * s.test * s.ds
+    return s.seeping * dot(s.normal, s.conductivity * s.normal) * above(water_table(s) - s.ground) * s.test * s.ds
 
 
 def drain(s: State) -> Form:
     """∫ C max(water table − level, 0) w, where C is leakance times plan area, for each unit of volume."""
-    return s.drains / s.volume * _above(water_table(s) - s.drain_level) * s.test * s.dx
+    return s.drains / s.volume * above(water_table(s) - s.drain_level) * s.test * s.dx
 
 
 def evaporation(s: State) -> Form:

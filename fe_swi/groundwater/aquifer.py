@@ -49,7 +49,7 @@ class Aquifer:
     list's directions into its columns, for beds that dip; by default they turn with the domain's `rotation`.
     `diffusion` (m²/s) acts in the pores, and `dispersivity`
     (m) is along and across the flow. `specific_storage` is in 1/m. The water table may lie wherever the
-    `specific_yield` is above 0.
+    `specific_yield` is above 0. Water seeps out where that meets the ground, unless `seepage` is 0 there.
     """
 
     def __init__(
@@ -65,6 +65,7 @@ class Aquifer:
         axes: Array | None = None,
         specific_storage: Field = 0.0,
         specific_yield: Field = 0.0,
+        seepage: Field = 1.0,
     ) -> None:
         self.domain, self.grid = domain, domain.grid
         if (tensor := self._as_tensor(hydraulic_conductivity)) is not None:
@@ -84,6 +85,7 @@ class Aquifer:
         self.specific_yield = self._checked(specific_yield, "specific_yield")
         if count := total(self.grid.comm, int((self.specific_yield > self.porosity).sum())):
             raise InputError(f"specific_yield: must be at most the porosity, and is not in {count} cells")
+        self.seepage = self._checked(seepage, "seepage") > 0
         self.elastic = largest(self.grid.comm, self.specific_storage) > 0
         self.unconfined = largest(self.grid.comm, self.specific_yield) > 0
         #: Whether the heads are a state of their own.

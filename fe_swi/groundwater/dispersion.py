@@ -31,6 +31,8 @@ from fe_swi.solvers.linear import Strategy
 _FLOOR = 1e-12
 #: A diffusion number above which a factorisation that can be reused beats conjugate gradients.
 _STIFF = 2.0
+#: A cell whose salinity is held disperses as if its pores were this many times as large.
+HOLDING = 1e3
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,8 @@ class Dispersion:
         """The monotone problem; and the form's problem, or on boxes its cross terms."""
         grid = self._grid
         kept = self._reusable
-        if kept and not total(grid.comm, kept[0] != step or not np.array_equal(kept[1], fixed)):
+        key = np.append(fixed, storage)
+        if kept and not total(grid.comm, kept[0] != step or not np.array_equal(kept[1], key)):
             return kept[2]
         floor = (_FLOOR * grid.volumes * grid.sizes**2 / step)[:, None] * self._identity
         components = self._components(self._forms.tensor(values) + floor)
@@ -102,7 +105,7 @@ class Dispersion:
         if not self._boxes:
             form = Hybrid(grid, form, "dispersion", fixed, storage, "jacobi" if self._mechanical else self._strategy)
         if not self._mechanical and not self._aquifer.unconfined:
-            self._reusable = step, fixed, (monotone, form)
+            self._reusable = step, key, (monotone, form)
         return monotone, form
 
     def disperse(
@@ -115,8 +118,10 @@ class Dispersion:
             self._aquifer.coefficients, step=step, wet=wet, concentration=concentration, previous=concentration
         )
         values["mean_flux"] = grid.mean_flux(flux) if self._mechanical else 0.0
-        storage = accumulation.slopes("concentration", values)[:, 0, 0]
-        brought = -accumulation(values | {"concentration": 0.0})[:, 0]
+        holder = forcing.exchanges.holder
+        weight = 1.0 if holder is None else np.where(holder < 0, 1.0, HOLDING)
+        storage = weight * accumulation.slopes("concentration", values)[:, 0, 0]
+        brought = -weight * accumulation(values | {"concentration": 0.0})[:, 0]
         monotone, form = self._problems(values, storage, forcing.fixed, step)
         fixed = forcing.fixed * self._forms.fixed_salinity(forcing.values) if forcing.fixes else None
         low = monotone.solve(brought, boundary=fixed)
@@ -145,7 +150,7 @@ class Dispersion:
             def source(after: Array) -> Variation:
                 at, factors = values | {"concentration": after}, d.factors(self._aquifer)
                 d_rows = accumulation.linearise(at, {"previous": d_concentration, "wet": d_wet}, factors)
-                return -reshaped((grid.cells, 1), (grid.cells,))(d_rows)
+                return -weight * reshaped((grid.cells, 1), (grid.cells,))(d_rows)
 
             if form is None and d_causes is FIXED:
                 return monotone.inverse(source(low.potential))

@@ -161,13 +161,14 @@ class Darcy:
             own = [(gives[name], rates[name]) for name in gives]
             pumped = [rates[name] for name in ("pumping", "seepage", "drain") if name in rates]
             stored = [rates[name] for name in STORES if name in rates]
-            return Sources(
+            found = Sources(
                 pumped=sum([*pumped[1:], *((1 - given) * rate for given, rate in own)], pumped[0]),
                 injected=-sum((given * rate for given, rate in own), rates["injection"]),
                 injected_salt=-salt,
                 stored=sum(stored, zero),
                 evaporated=rates.get("evaporation", zero),
             )
+            return forcing.exchanges.added(found, rates, taken)
 
         def linearise(d_concentration: Variation, d: Change, d_extra: Variation) -> FlowChange:
             factors, d_in = d.factors(self.aquifer), d.forcing
@@ -204,7 +205,8 @@ class Darcy:
         comm = self.grid.comm
         if any("head" in form.inputs for form in self._terms.values()) or total(comm, forcing.submerged.any()):
             return
-        rates = np.concatenate([forcing.injected, -forcing.pumped, -self.forms.inflow(forcing.values)])
+        supplies = [x for name, x in forcing.exchanges.values.items() if name.startswith("supply")]
+        rates = np.concatenate([forcing.injected, -forcing.pumped, -self.forms.inflow(forcing.values), *supplies])
         net, gross = total(comm, np.array([rates.sum(), np.abs(rates).sum()]))
         if abs(net) > 1e-10 * gross and not self.forms.terms:
             raise InputError(

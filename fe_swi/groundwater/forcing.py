@@ -1,7 +1,7 @@
 """Boundaries and wells, laid on the grid for one time step, with their derivatives."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 from typing import Any
 
@@ -19,6 +19,8 @@ from fe_swi.formats.series import Series
 from fe_swi.groundwater.aquifer import GROUND, Aquifer
 from fe_swi.groundwater.boundaries import Boundary, Drain, Recharge, Water, Well
 from fe_swi.groundwater.drains import drain_conductances
+from fe_swi.groundwater.exchanges import Exchangers, Exchanges
+from fe_swi.groundwater.listed import Listed
 
 #: Departures from the model as it was built, by name. Any may be left out, and is then zero.
 #:
@@ -72,11 +74,12 @@ class Forcing:
     #: Under a water table, in place of that: the m³/s that evaporates through each facet, and from each cell.
     vapour: Array | None = None
     evaporated: Array | float = 0.0
+    exchanges: Exchanges = Exchanges()
 
     @property
     def values(self) -> dict[str, Array | float]:
         """The inputs that it gives to the forms."""
-        return {name: value for name, value in vars(self).items() if name in INPUTS}
+        return {name: value for name, value in vars(self).items() if name in INPUTS} | {**self.exchanges.values}
 
 
 @dataclass(frozen=True)
@@ -89,10 +92,19 @@ class ForcingChange:
     drains: Variation = FIXED
     #: By slots.
     resistance: Variation = FIXED
+    exchanges: Mapping[str, Variation] = field(default_factory=dict)
 
     @property
     def values(self) -> dict[str, Variation]:
-        return {name: getattr(self, name) for name in ("pumped", "injected", "drains", "resistance")}
+        return {name: getattr(self, name) for name in ("pumped", "injected", "drains", "resistance")} | {
+            **self.exchanges
+        }
+
+
+def _amounts(boundary: Any) -> tuple[float | Series, float | Series]:
+    if isinstance(boundary, Listed):
+        return boundary.span
+    return boundary.level if isinstance(boundary, Water | Drain) else boundary.flux, boundary.salinity
 
 
 class Drivers:
@@ -112,7 +124,8 @@ class Drivers:
             raise InputError(*problems)
         self._facets: list[Array] = found[: len(boundaries)]
         self._refuse_clashes()
-        given = [(b.level if isinstance(b, Water | Drain) else b.flux, b.salinity) for b in boundaries]  # type: ignore[attr-defined]
+        self.exchangers = Exchangers(aquifer, law, boundaries)
+        given = [_amounts(b) for b in boundaries]
         given += [(well.pumping, well.salinity) for well in wells]
         self._series = [(Series.of(amount), Series.of(salinity)) for amount, salinity in given]
         self._seasons = 0
@@ -135,7 +148,7 @@ class Drivers:
         bare = grid.facet_normals[:, -1] > 1e-6 * areas
         for boundary, facets in zip(boundaries, self._facets, strict=True):
             bare[facets] |= isinstance(boundary, Water)
-        bare &= grid.exterior & (aquifer.specific_yield[cells] > 0)
+        bare &= grid.exterior & (aquifer.specific_yield[cells] > 0) & aquifer.seepage[cells]
         self._seeping = bare * areas / np.einsum("fa,fa->f", grid.facet_normals, grid.arms[cells, slots])
 
     def set_seasons(self, seasons: Sequence[Series]) -> None:
@@ -228,6 +241,7 @@ class Drivers:
         grid, count = self._grid, len(self.boundaries)
         given, shares = np.split(np.array(means).reshape(-1, 2), [count + len(self.wells)])
         (amounts, salinities), seasons = given.T, shares[:, 0] if len(shares) else np.ones(1)
+        salinities[list(self.exchangers.listed)] = 0
         concentrations, owner = self._law.concentration(salinities), np.full(grid.facets, -1)
         water, rain, drain = (
             np.array([isinstance(b, x) for b in self.boundaries], bool) for x in (Water, Recharge, Drain)
@@ -244,7 +258,9 @@ class Drivers:
         extra = seasons @ controls["extra_pumping"].reshape(len(seasons), -1) if "extra_pumping" in controls else 0.0
         net, stated = rates + extra, self._drains.sum(axis=0)
         evaporates = self._drawing(means) & (salinities[:count] == 0)
+        drained_below = np.max(amounts[:count][drain] + 1, initial=self.exchangers.drained_below)
         return Forcing(
+            exchanges=self.exchangers.exchanges(means, controls),
             submerged=wet,
             level=level,
             depth=wet * (level - grid.facet_centres[:, -1]),
@@ -255,7 +271,7 @@ class Drivers:
             drains=self.drains(controls).sum(axis=0),
             drain_level=self._drains.T @ amounts[:count] / np.where(stated > 0, stated, 1),
             intake=self._intake,
-            drained_below=float(amounts[:count][drain].max() + 1) if drain.any() else 0.0,
+            drained_below=float(drained_below) if drained_below > -np.inf else 0.0,
             fixed=on_facets(np.array([b.fixed_salinity for b in self.boundaries], bool)),
             fixes=any(b.fixed_salinity for b in self.boundaries),
             entering=on_facets(concentrations[:count]),
@@ -291,6 +307,7 @@ class Drivers:
             found = ForcingChange(
                 inflow=to_facets(changes.get("inflow", FIXED)),
                 drains=gather.after(Operator.matrix(self.drains(controls))).T(d_leakance),
+                exchanges=self.exchangers.linearise(forcing.exchanges, changes),
                 resistance=to_slots(-forcing.resistance * to_facets(d_leakance)),
             )
         if not self.wells or not changes.keys() & {"permeability", "pumping", "extra_pumping"}:

@@ -17,10 +17,12 @@ from fe_swi.fem.operators import Array
 from fe_swi.fem.spaces import Space, Spaces
 from fe_swi.groundwater.aquifer import Aquifer
 from fe_swi.groundwater.boundaries import Drain, Water
+from fe_swi.groundwater.exchanges import OwnForm, named
 from fe_swi.groundwater.forcing import Drivers
+from fe_swi.groundwater.listed import Listed
 
 #: The inputs that change from step to step. A form that is affine in them is assembled only once.
-_VARYING = ("flux", "head", "concentration", "previous", "previous_head", "pumped", "injected", "evaporated")
+_VARYING = ("flux", "head", "concentration", "previous", "previous_head", "pumped", "injected", "evaporated", "supply")
 #: The terms of the balance whose water goes into storage.
 STORES = "elastic_storage", "drainable_storage"
 
@@ -55,16 +57,22 @@ class Forms:
             "drain": any(isinstance(each, Drain) for each in boundaries) and storage.drain,
         }
         self.balance_terms: dict[str, Any] = {name: term for name, term in wanted.items() if term}
+        #: The term of each boundary on listed cells, by that boundary's number.
+        self.exchanges = {i: term for i, x in enumerate(boundaries) if isinstance(x, Listed) and (term := x.term)}
         self.state = self.fit(State.on(aquifer.domain, self.spaces, fluid), unconfined)
         skewed = self.spaces.skewed
         self._uniform = replace(self.state, dx=self.spaces.uniform_rule, ds=self.state.ds(degree=2 * skewed))
         self._draining = np.flatnonzero(aquifer.specific_yield > 0)
         where = {"drainable_storage": self._draining, "pumping": drivers.screened, "drain": drivers.drained}
         #: The terms of the balance of water. The user's are named by their numbers.
-        self.balance: dict[str | int, CellForm] = {
+        self.balance: dict[str | int, Any] = {
             **{
                 name: self._form(term(self._uniform), where=where.get(name))
                 for name, term in self.balance_terms.items()
+            },
+            **{
+                named("exchange", i): OwnForm(self._form(term(self._uniform), where=drivers.exchangers.cells(i)), i)
+                for i, term in self.exchanges.items()
             },
             **{i: self._form(self._own(term, "flow_terms", i)) for i, term in enumerate(flow_terms)},
         }

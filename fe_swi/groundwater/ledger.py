@@ -108,7 +108,7 @@ class Ledger:
 
     def _exchanges(self, passage: Passage, time: float) -> Iterator[tuple[Array | int, Array, Array]]:
         """The entry, and the water and the salt that it brought to each of some cells of this rank."""
-        flow, length, leaving, dispersed, crust, reacted, grown = passage
+        flow, length, leaving, dispersed, crust, reacted, grown, held = passage
         forcing, taken, first_well = flow.forcing, flow.taken, len(self._drivers.boundaries)
         seepage, terms, brine, storage = range(len(self._entries) - len(OTHERS), len(self._entries))
         (owners, cells, inflow), *drained = self._through_boundaries(flow)
@@ -119,6 +119,7 @@ class Ledger:
         yield owners, length * inflow, salt - (dispersed[facets] if np.ndim(dispersed) else 0)  # type: ignore[index]
         for owners, cells, inflow in drained:
             yield owners, length * inflow, length * inflow * leaving[cells]
+        yield from forcing.exchanges.brought(taken, length, leaving, held)
 
         if self._drivers.wells:
             wells, cells, shares = (coo := forcing.shares.tocoo()).row, coo.col, coo.data
@@ -153,6 +154,8 @@ class Ledger:
         concentration, flow = stepper.concentration(self.carried), stepper.flow(self.carried, amounts)[0]
         solved = stepper.reported(self.carried, amounts, self._last)
         inflows = sum(np.bincount(owners, x, count) for owners, _, x in self._through_boundaries(solved))
+        for i, rate in solved.forcing.exchanges.rates(solved.taken):
+            inflows = inflows - rate.sum() * (np.arange(count) == i)
         now, drawn, seeping = (
             self._salt(),
             solved.forcing.shares @ concentration,

@@ -39,6 +39,7 @@ class Groundwater:
     """Density-dependent flow and transport for a `duration` in steps of `step` (s); with no duration, to steady state.
 
     Steps are subdivided where the coupling between flow and salt needs it, or else into `substeps` parts.
+    A step also ends at each of the times in `breaks`.
     `flow_terms` and `salt_terms` are functions from a `fe_swi.equations.state.State` to a UFL form. Each is added to
     the balance of water or of salt, and takes out where it is positive. Water that enters so is fresh.
 
@@ -61,6 +62,7 @@ class Groundwater:
         salt_terms: Sequence[Term] = (),
         level: float | None = None,
         head: Field | Callable[[], Field | None] | None = None,
+        breaks: Sequence[float] = (),
     ) -> None:
         if transport not in ("conservative", "paper"):
             raise InputError(f'transport: expected "conservative" or "paper", but got {transport!r}')
@@ -87,7 +89,7 @@ class Groundwater:
         else:
             #: The ends of all steps and their parts, and the indices among them of whole steps.
             self.times, self.reported = timeline.subdivide(
-                timeline.step_times(duration, step), self._coupling, substeps
+                timeline.step_times(duration, step, breaks), self._coupling, substeps
             )
         checked, doubts = None, set()
         for k in range(len(self.times)):

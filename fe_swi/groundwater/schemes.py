@@ -11,7 +11,7 @@ from fe_swi.fem.variation import Variation
 from fe_swi.groundwater.advection.step import Advection
 from fe_swi.groundwater.aquifer import Aquifer
 from fe_swi.groundwater.change import Change
-from fe_swi.groundwater.dispersion import Dispersion
+from fe_swi.groundwater.dispersion import HOLDING, Dispersion
 from fe_swi.groundwater.flow import Darcy, FlowChange, Solved
 from fe_swi.solvers.linear import Strategy
 
@@ -31,6 +31,8 @@ class Passage(NamedTuple):
     reacted: float = 0.0
     #: The m³ by which each cell's moving water grew.
     grown: Array | float = 0.0
+    #: The salt that was given to each cell whose salinity is held.
+    held: Array | float = 0.0
 
 
 @dataclass(frozen=True)
@@ -67,13 +69,23 @@ class Conservative:
     ) -> Carried:
         """`flow` is that of `concentration`. `wet` is each cell's wet share before and after, if that can change."""
         advected = self._advection.advect(concentration, flow.flux, flow.forcing, length, flow.sources, wet)
-        dispersed = self._dispersion.disperse(advected.concentration, flow.flux, flow.forcing, length, *wet[1:])
+        holder, held_at = flow.forcing.exchanges.holder, flow.forcing.exchanges.held_at
+        free = None if holder is None else holder < 0
+        moved = advected.concentration if free is None else np.where(free, advected.concentration, held_at)
+        dispersed = self._dispersion.disperse(moved, flow.flux, flow.forcing, length, *wet[1:])
+        after, held = dispersed.concentration, np.zeros(())
+        if free is not None:
+            after = np.where(free, after, held_at)
+            held = moved - advected.concentration + HOLDING * (after - dispersed.concentration)
+            held *= self._pores * (wet[1] if wet else 1)
 
         def linearise(d_c: Variation, d_flow: FlowChange, d: Change, d_wet: Sequence[Variation]) -> Variation:
             d_advected = advected.linearise(d_c, d_flow.flux, d, d_flow.sources, d_wet)
-            return dispersed.linearise(d_advected, d_flow.flux, d, *d_wet[1:])
+            if free is None:
+                return dispersed.linearise(d_advected, d_flow.flux, d, *d_wet[1:])
+            return free * dispersed.linearise(free * d_advected, d_flow.flux, d, *d_wet[1:])
 
         grown = self._pores * (wet[1] - wet[0]) if wet else 0.0
-        passage = Passage(flow, length, advected.leaving, dispersed.outward, advected.crust, grown=grown)
+        passage = Passage(flow, length, advected.leaving, dispersed.outward, advected.crust, grown=grown, held=held)
         # Only rounding errors lie outside [0, 1]; the salt balance would show anything more.
-        return Carried(np.clip(dispersed.concentration, 0, 1), passage, linearise)
+        return Carried(np.clip(after, 0, 1), passage, linearise)

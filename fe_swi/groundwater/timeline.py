@@ -1,6 +1,8 @@
 """The steps of a run, and how far they must be subdivided."""
 
 import math
+from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -31,10 +33,11 @@ def coupling_step(aquifer: Aquifer) -> float:
     return SINKING_TIMES / math.exp(high)
 
 
-def step_times(duration: float, step: float) -> Array:
-    """0, step, 2 step, …, with the last step shortened to end at `duration`."""
-    count = max(math.ceil(duration / step - 1e-9), 1)
-    return np.append(step * np.arange(count), duration)
+def step_times(duration: float, step: float, breaks: Sequence[float] = ()) -> Array:
+    """0, step, 2 step, …, begun anew at each of the `breaks`. A step is shortened to end at one, or at `duration`."""
+    edges = [0.0, *sorted({x for x in breaks if 0 < x < duration * (1 - 1e-9)}), duration]
+    starts = [a + step * np.arange(max(math.ceil((b - a) / step - 1e-9), 1)) for a, b in pairwise(edges)]
+    return np.append(np.concatenate(starts), duration)
 
 
 def subdivide(times: Array, longest: float, parts: int | None = None) -> tuple[Array, Array]:

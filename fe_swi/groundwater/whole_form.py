@@ -3,12 +3,14 @@
 from dataclasses import replace
 
 import basix.ufl
+import numpy as np
 import ufl
 from dolfinx import fem
 
 from fe_swi.equations.fluid import IdealMixing
 from fe_swi.equations.state import State
 from fe_swi.fem.spaces import ONES, Spaces
+from fe_swi.groundwater.exchanges import OWN, named
 from fe_swi.groundwater.flow import Darcy, Flow
 from fe_swi.mesh.domain import Domain
 
@@ -36,6 +38,8 @@ def linear_problem(
     residual = sum(
         term(state) for term in (*forms.law_terms, *forms.head_terms, *forms.balance_terms.values(), *forms.terms)
     )
+    for i, term in forms.exchanges.items():
+        residual += term(replace(state, **{x: grid.function(np.asarray(solved.values[named(x, i)])) for x in OWN}))
     a = ufl.derivative(residual, about)
 
     closed = grid.mesh_facets[grid.exterior & ~solved.forcing.submerged]

@@ -67,15 +67,17 @@ def to_entry(value: Any, source: str, folder: Path, sources: Mapping[Keys, str] 
     return wrap(value, (), source)
 
 
-def to_toml(table: Mapping[str, Any], prefix: str = "") -> str:
-    """TOML text that reads back as this table."""
+def to_toml(table: Mapping[str, Any], prefix: str = "", inline: bool = False) -> str:
+    """TOML text that reads back as this table. With `inline`, a table within a table stays on its key's line."""
     keys, sections = "", ""
     for name, value in table.items():
         path = prefix + _key(name)
-        if isinstance(value, dict):
-            sections += f"\n[{path}]\n{to_toml(value, path + '.')}"
+        if inline and prefix:
+            keys += f"{_key(name)} = {_inline(value)}\n"
+        elif isinstance(value, dict):
+            sections += f"\n[{path}]\n{to_toml(value, path + '.', inline)}"
         elif isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
-            sections += "".join(f"\n[[{path}]]\n{to_toml(item, path + '.')}" for item in value)
+            sections += "".join(f"\n[[{path}]]\n{to_toml(item, path + '.', inline)}" for item in value)
         else:
             keys += f"{_key(name)} = {_inline(value)}\n"
     return keys + sections

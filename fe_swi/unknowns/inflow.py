@@ -7,6 +7,7 @@ import numpy as np
 from fe_swi.formats.series import Series
 from fe_swi.groundwater import boundaries
 from fe_swi.groundwater.boundaries import Boundary
+from fe_swi.groundwater.listed import Listed
 from fe_swi.keys.parts import key
 from fe_swi.unknowns.by_boundary import ByBoundary
 from fe_swi.unknowns.options import PRIOR_DEVIATION
@@ -19,6 +20,8 @@ RATES = Release(
 
 
 def flows(boundary: Boundary) -> bool:
+    if isinstance(boundary, Listed):
+        return boundary.law == "rate"
     return isinstance(boundary, boundaries.Inflow) and bool(np.any(Series.of(boundary.flux).values))
 
 
@@ -30,7 +33,7 @@ class Inflow(ByBoundary):
 
     @staticmethod
     def has(boundary: Boundary) -> bool:
-        return isinstance(boundary, boundaries.Inflow)
+        return isinstance(boundary, boundaries.Inflow) or flows(boundary)
 
     def varies(self, boundary: Boundary) -> bool:
         """Recharge that is estimated under its own name is left to that."""
@@ -42,4 +45,5 @@ class Inflow(ByBoundary):
 
     @staticmethod
     def needs(case: Any) -> tuple[str, bool]:
-        return "[time] and an inflow or recharge", case.time and any(each.gives("flux") for each in case.boundaries)
+        given = any(each.gives("flux") or each.law == "rate" for each in case.boundaries)
+        return "[time] and an inflow or recharge", case.time and given

@@ -3,6 +3,7 @@
 from typing import Any
 
 from fe_swi.groundwater.boundaries import Boundary, Drain, Water
+from fe_swi.groundwater.listed import Listed
 from fe_swi.keys.parts import key
 from fe_swi.unknowns.by_boundary import ByBoundary
 from fe_swi.unknowns.options import PRIOR_DEVIATION
@@ -17,8 +18,11 @@ class Leakance(ByBoundary):
 
     @staticmethod
     def has(boundary: Boundary) -> bool:
+        if isinstance(boundary, Listed):
+            return boundary.listing.conductance is not None
         return isinstance(boundary, Water | Drain) and bool(boundary.leakance)
 
     @staticmethod
     def needs(case: Any) -> tuple[str, bool]:
-        return "[time] and a boundary that has one", case.time and any(x.gives("leakance") for x in case.boundaries)
+        leaky = (x.gives("leakance") or (x.listing and x.listing.conductance is not None) for x in case.boundaries)
+        return "[time] and a boundary that has one", case.time and any(leaky)

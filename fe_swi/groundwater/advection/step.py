@@ -96,7 +96,7 @@ class Advection:
         corrected = self._correction.correct(volume, deposit.salt + step * sources.injected_salt, excess)
         linearise_deposit, linearise_correction = deposit.linearise, corrected.linearise
         result, crust, below_brine = corrected.concentration, 0.0, None
-        if vapour or forcing.vapour is not None:
+        if vapour or forcing.vapour is not None or forcing.exchanges.evaporating:
             below_brine = result <= _BRINE
             result, crust = np.where(below_brine, result, 1.0), after @ (~below_brine * (result - 1))
 

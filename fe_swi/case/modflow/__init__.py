@@ -1,0 +1,1 @@
+"""From a MODFLOW model to a case file and its tables."""
