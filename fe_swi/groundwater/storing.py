@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,8 +77,17 @@ class StoringStepper(Stepper):
         if not self._unconfined:
             return np.ones(self._grid.cells), lambda d_concentration, d_head: FIXED
         form, values = self.darcy.forms.wet, self.aquifer.coefficients | {"concentration": concentration, "head": head}
-        wet = np.clip(form(values)[:, 0], DRY, 1)  # for rounding alone
-        return wet, lambda d_c, d_head: self._flat(form.linearise(values, {"concentration": d_c, "head": d_head}))
+        wet, per = np.clip(form(values)[:, 0] / self._full, DRY, 1), 1 / self._full[:, None]  # clipped for rounding
+        return wet, lambda d_c, d_h: self._flat(per * form.linearise(values, {"concentration": d_c, "head": d_h}))
+
+    @cached_property
+    def _full(self) -> Array:
+        """What the form gives for a cell that is all wet.
+
+        Far from the origin, rounding parts that from 1, and an instant's step would turn the difference into a flood.
+        """
+        values = self.aquifer.coefficients | {"concentration": 0.0, "head": 0.0, "unconfined": 0.0}
+        return self.darcy.forms.wet(values)[:, 0]
 
     def _solve(
         self, concentration: Array, head: Array, wet: Array, amounts: Amounts, length: float

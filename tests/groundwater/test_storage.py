@@ -217,3 +217,16 @@ def test_what_storage_cannot_mean_is_refused():
         Drain("top", 0.0, 0.0)
     with pytest.raises(InputError, match='"paper" has no storage'):
         Groundwater(block([20], [5, 2], 0, -6, specific_yield=0.2), [], transport="paper")
+
+
+def test_a_water_table_under_sloping_ground_starts_alike_in_map_coordinates():
+    def first_heads(x, y):
+        ground = np.array([[x, y, 1], [x + 61, y, 2.3], [x, y + 47, 1.4], [x + 61, y + 47, 1.9]])
+        domain = fe_swi.layered_mesh(
+            [61, 47], [21, 24, 3], [fe_swi.Stratum("sand", ground, -8)], cells="hexahedra", origin=(x, y)
+        )
+        aquifer = fe_swi.Aquifer(domain, K, 0.3, specific_yield=0.2)
+        sides = [fe_swi.Water("west", 0, salinity=1), fe_swi.Recharge("top", 1e-8)]
+        return np.sort(next(fe_swi.Groundwater(aquifer, sides, duration=1e5, step=1e5).run(0.0)).head)
+
+    np.testing.assert_allclose(first_heads(412300.1, 5961200.7), first_heads(0, 0), atol=1e-5)
