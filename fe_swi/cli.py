@@ -74,6 +74,8 @@ def _parser() -> argparse.ArgumentParser:
     invert.add_argument(
         "--method", choices=METHODS, default=next(iter(METHODS)), help=methods + ". Default: %(default)s"
     )
+    text = "begin where an earlier inversion of this case ended, before new data came"
+    invert.add_argument("--from", dest="start", type=Path, metavar="RESULT", help=text)
     invert.add_argument("--resume", action="store_true", help="go on from the checkpoint in the folder")
     command(
         "forecast",

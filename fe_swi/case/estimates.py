@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fe_swi.case.carrying_on import store_memo
 from fe_swi.case.estimated_ground import store_ground
 from fe_swi.case.recording import Recorder
 from fe_swi.case.site import Site
@@ -44,6 +45,8 @@ def record_estimate(recorder: Recorder, found: Estimate, guess: Array, method: s
         recorder.summary["chi2_ert_field"] = np.mean(np.concatenate(deviations) ** 2)
     _record_numbers(recorder, found)
     store_ground(recorder, found)
+    if found.memo:
+        store_memo(recorder, found.memo)
     if found.uncertainty:
         _record_uncertainty(recorder, found.uncertainty)
 

@@ -7,6 +7,7 @@ from typing import Any
 from mpi4py import MPI
 
 from fe_swi.case import load_case
+from fe_swi.case.carrying_on import stored_memo
 from fe_swi.case.checkpoint import Checkpoint, saved_defaults
 from fe_swi.case.estimates import record_coverage, record_estimate
 from fe_swi.case.own_rock import require_same_rock
@@ -19,6 +20,7 @@ from fe_swi.fem.operators import Array
 from fe_swi.inversion.estimate import estimate, require_data
 from fe_swi.inversion.imaging import image, timed_surveys
 from fe_swi.inversion.journal import Journal
+from fe_swi.inversion.memo import Memo
 from fe_swi.inversion.methods import METHODS, method_class
 from fe_swi.inversion.outcome import Outcome
 from fe_swi.inversion.verdict import outliers, verdict
@@ -37,17 +39,22 @@ def invert(
     overwrite: bool = False,
     rock: Rock = None,
     truth: Result | None = None,
+    start: Result | Path | str | None = None,
 ) -> Result:
-    """Estimate the state. A `truth` is only drawn beside the finished estimate; the inversion never sees it."""
+    """Estimate the state. A `truth` is only drawn beside the finished estimate; the inversion never sees it.
+
+    The search begins where that of `start` ended: an earlier inversion of this case, with fewer data.
+    """
     with session() as run:
         defaults = saved_defaults(out, MPI.COMM_WORLD) if resume else None
         site = Site(load_case(case, settings, purpose="invert", defaults=defaults), rock=rock)
-        _require_method(site, method)
+        _require_method(site, method, bool(start))
+        memo = stored_memo(start if isinstance(start, Result) else Result.load(start), site.domain) if start else None
         with output_folder(site, out, overwrite, resume=resume) as folder:
             checkpoint = Checkpoint(folder.folder, site.domain, f"{site.case.fingerprint} {method}", site.case.defaults)
             journal, recorder = _journal(checkpoint, resume, run), Recorder(site, folder, "invert")
             require_same_rock(site, journal, folder.folder)
-            _solve(recorder, method, journal)
+            _solve(recorder, method, journal, memo)
             result = finish(recorder, run, truth)
         checkpoint.remove()
         return result
@@ -58,7 +65,7 @@ def _imaging_only(site: Site) -> bool:
     return bool(site.case.needing("conductivity")) and (site.rock is None or site.case.initial is None)
 
 
-def _require_method(site: Site, method: str) -> None:
+def _require_method(site: Site, method: str, carried_on: bool) -> None:
     """Refuse, before any solve, a method that the case cannot serve."""
     case, options, imaging = site.case, site.options, _imaging_only(site)
     fitted = [table for table in case.data.values() if table.measured and not table.holdout]
@@ -75,12 +82,12 @@ def _require_method(site: Site, method: str) -> None:
         if case.initial is None and not imaging:
             raise InputError("[initial] is missing; it is the first guess")
         needs = {table.observation.needs for table in fitted}
-        require_data(site.groundwater, site.rock, needs, method, options, baseline)
+        require_data(site.groundwater, site.rock, needs, method, options, baseline, carried_on)
     except InputError as error:
         raise InputError(*(f"{case.path}: {problem}" for problem in error.problems)) from None
 
 
-def _solve(recorder: Recorder, method: str, journal: Journal) -> None:
+def _solve(recorder: Recorder, method: str, journal: Journal, memo: Memo | None) -> None:
     site, options, findings = recorder.site, recorder.site.options, []
     timed = timed_surveys(site.domain, site.data) if _imaging_only(site) else site.model.surveys
     surveys = [each for each in timed if each.data.fitted]
@@ -91,7 +98,7 @@ def _solve(recorder: Recorder, method: str, journal: Journal) -> None:
     else:
         assert site.initial is not None
         found = state = estimate(
-            site.model, site.initial, method, options, journal, past=site.past, past_heads=site.past_heads
+            site.model, site.initial, method, options, journal, start=memo, past=site.past, past_heads=site.past_heads
         )
         record_estimate(recorder, state, site.initial, method, surveys)
         findings = state.findings

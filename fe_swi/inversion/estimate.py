@@ -18,6 +18,7 @@ from fe_swi.inversion.coupled import CoupledModel
 from fe_swi.inversion.fields import Fields, Iteration
 from fe_swi.inversion.fitting import Fitting
 from fe_swi.inversion.journal import Journal
+from fe_swi.inversion.memo import Memo
 from fe_swi.inversion.methods import METHODS, method_class
 from fe_swi.inversion.methods.method import Method
 from fe_swi.inversion.options import Options
@@ -55,6 +56,8 @@ class Estimate(Outcome):
     allowances: dict[str, tuple[str, float]]
     #: The errors that readings repeat, which `predicted` includes.
     shifts: Shifts | None
+    #: Where the search ended, for `estimate(..., start=)`. A method that only images has none.
+    memo: Memo | None = None
 
 
 def _wanted(options: Options, kind: type[Method]) -> tuple[str, ...] | Literal["auto"]:
@@ -68,6 +71,7 @@ def require_data(
     method: str,
     options: Options,
     baseline: bool = False,
+    carried_on: bool = False,
 ) -> None:
     """Refuse a method, or a parameter, that this model and fitted data with these `needs` cannot serve."""
     if method not in METHODS:
@@ -86,6 +90,8 @@ def require_data(
         problems.append(f"inversion.uncertainty: {method} fits no one groundwater state to its data; use admm or joint")
     if baseline and not kind.takes_baseline:
         problems.append(f"method: {method} cannot use a survey of a stated salinity as a reference; use admm or joint")
+    if carried_on and not kind.carries_on:
+        problems.append(f"method: {method} cannot carry on from an earlier result; use admm, joint or wells")
     if kind.imaging and wanted != ("initial",):
         problems.append(f"inversion.estimate: the method {method} estimates only the conductivity; use admm or joint")
     elif not kind.imaging and wanted != "auto":
@@ -105,11 +111,13 @@ def estimate(
     past: Callable[[float], Field] | None = None,
     callback: Callable[[Iteration], object] | None = None,
     past_heads: Callable[[float], Array] | None = None,
+    start: Memo | None = None,
 ) -> Estimate:
     """Estimate the initial salinity, and whatever else `options` names, from the model's data.
 
     If an earlier run made the first guess, `past` makes it again with a factor on that run's permeability.
     Where water is stored, `past_heads` gives the metres by which that factor changes the first heads.
+    The search begins at `start`, the `memo` of an earlier estimate from the same first guess.
     `callback` receives each iteration's fields as Functions, on every rank.
     """
     options, journal, domain, grid = options or Options(), journal or Journal(), model.domain, model.domain.grid
@@ -118,13 +126,15 @@ def estimate(
     for each in model.data:
         if each.values is not None or each.holdout or not fitted:
             each.measured()
-    require_data(model.groundwater, model.rock, {each.needs for each in fitted}, method, options, baseline)
+    require_data(model.groundwater, model.rock, {each.needs for each in fitted}, method, options, baseline, bool(start))
     kind, journal.callback = method_class(method), callback
     options = replace(options, estimate=() if kind.imaging else _wanted(options, kind))
     guess = cell_values(domain, grid, first_guess, "first guess")
     guesses = (lambda factor: cell_values(domain, grid, past(factor), "past")) if past and model.groundwater else None
     fitting = Fitting(model, guess, options, journal.constant("blur", BLUR), guesses, past_heads)
-    solution, unknowns, epochs = kind(options).solve(fitting.problem, journal), fitting.unknowns, fitting.epochs
+    problem = replace(fitting.problem, earlier=start.recalled(fitting.unknowns)) if start else fitting.problem
+    solution, unknowns, epochs = kind(options).solve(problem, journal), fitting.unknowns, fitting.epochs
+    memo = None if kind.imaging else Memo.of(unknowns, solution)
 
     parameters = unknowns.parameters(Tracked(solution.z[: unknowns.rows]))
     conductivity, salinity = [np.exp(field) for field in solution.log_conductivity], solution.salinity
@@ -164,4 +174,5 @@ def estimate(
         findings=findings + fitting.error_findings(),
         allowances=allowances,
         shifts=shifts,
+        memo=memo,
     )

@@ -79,6 +79,16 @@ class Survey:
 
 
 @dataclass(frozen=True)
+class Earlier:
+    """Where an earlier search ended: z and its solver's memory, under these `scales` and `repeated` errors."""
+
+    z: Array
+    memory: Array | None
+    scales: dict[str, float]
+    repeated: float
+
+
+@dataclass(frozen=True)
 class Problem:
     grid: Grid
     #: How many fields of whitened unknowns `groundwater` takes.
@@ -97,6 +107,8 @@ class Problem:
     baseline: bool = False
     #: Steps in z along which the misfit is too far from quadratic for a search to begin at zero.
     strides: Sequence[Array] = ()
+    #: Where to begin, if not at zero.
+    earlier: Earlier | None = None
 
     def schedule(self) -> Schedule:
         return Schedule(

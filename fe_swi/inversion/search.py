@@ -1,14 +1,18 @@
 """The outer loops that the methods share: the schedule of β, the release of the ground, and the journal."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+
+from fe_swi.errors import SolverError, log
 from fe_swi.fem.operators import Array
 from fe_swi.inversion.fields import Fields
 from fe_swi.inversion.gauss_newton import GaussNewton, Guidance
 from fe_swi.inversion.journal import Journal
-from fe_swi.inversion.misfit import chi2, excess
+from fe_swi.inversion.misfit import chi2, counts, excess
 from fe_swi.inversion.objective import Objective, Point
 from fe_swi.inversion.problem import Judged, Problem, Solution
 from fe_swi.inversion.release import Round
@@ -36,8 +40,10 @@ def minimise(
     """Gauss-Newton under fixed priors, from the loop's z until its schedule ends. `fields` says what a z stands for."""
     journal.restore(stage, loop)
     solver, schedule, evaluate = loop.solver, loop.schedule, partial(Point.of, objective, comm=problem.grid.comm)
-    point = None if schedule.reason else evaluate(loop.z)
+    point = carry_on(problem, solver, evaluate) if schedule.best is None else None
+    point = point or (None if schedule.reason else evaluate(loop.z))
     if point and schedule.best is None:
+        loop.z = point.z
         schedule.keep(point.z, point.terms)
         journal.record(stage, loop, {"chi2": chi2(point.terms)}, lambda: fields(loop.z))
     while point and not schedule.reason:
@@ -48,6 +54,35 @@ def minimise(
             schedule.reason = "the data are fitted to within their errors"
         journal.record(stage, loop, {"chi2": chi2(point.terms), "beta": solver.beta}, lambda: fields(loop.z))
     return loop.solution(objective)
+
+
+def carry_on[P: Point](problem: Problem, solver: GaussNewton, evaluate: Callable[[Array], P]) -> P | None:
+    """Where an earlier search ended, with the solver and the leeway as they were; None if the first guess is better."""
+    earlier, leeway, options = problem.earlier, problem.leeway, problem.options
+    if earlier is None:
+        return None
+    fresh, before = evaluate(np.zeros_like(earlier.z)), (leeway.scales, leeway.repeated)
+    leeway.scales = dict(earlier.scales)
+    if problem.repeats and options.repeated_error is None:
+        leeway.repeated = earlier.repeated
+    with suppress(SolverError):
+        if _doubt(point := evaluate(earlier.z)) <= _doubt(fresh):
+            solver.beta = options.beta or max(problem.noise(point) / 2, 1.0)
+            solver.memory = earlier.memory if solver.remember else None
+            return point
+    leeway.scales, leeway.repeated = before
+    log.warning("the first guess fits this case better than the earlier result does, so the search begins anew")
+    return None
+
+
+def _doubt(at: Point) -> float:
+    """The misfit, counted so that no one kind of data can outweigh the rest."""
+    sizes = counts(at.terms)
+    return sum(sizes[kind] * np.log1p(x) for kind, x in chi2(at.terms, weighted=True).items())
+
+
+def _first_point(problem: Problem, solver: GaussNewton) -> Judged:
+    return carry_on(problem, solver, problem.judge) or start(problem, solver)
 
 
 class Search[L: Loop]:
@@ -62,7 +97,7 @@ class Search[L: Loop]:
         loop.leeway = problem.leeway
         journal.restore(stage, loop)
         self.resumed = loop.schedule.best is not None
-        self.point = problem.judge(loop.z) if self.resumed else start(problem, loop.solver)
+        self.point = problem.judge(loop.z) if self.resumed else _first_point(problem, loop.solver)
         if not self.resumed:
             loop.z = self.point.z
             loop.schedule.keep(loop.z, self.point.terms)

@@ -74,6 +74,8 @@ class Unknowns:
         self._fields = {name: root for _, fields, _ in self._parts for name, root in fields.items()}
         #: The prior deviations of the single numbers, before any scale.
         self.deviations = {name: each for _, _, numbers in self._parts for name, each in numbers.items()}
+        #: In the order of z's rows.
+        self.field_names = list(self._fields)
         self.rows = len(self._fields) + bool(self.deviations)
 
         #: The flat places in z of each field and of each set of numbers.

@@ -52,7 +52,7 @@ class Admm(Method):
     α s + (1 − α) p for s.
     """
 
-    adaptive = takes_baseline = True
+    adaptive = takes_baseline = carries_on = True
     penalty: Literal["hessian", "log", "sigma"] = key(Choice("hessian log sigma"), "hessian")
     rho: float | None = key(WEIGHT, None)
     relaxation: float = key(Number("1", "(0, 2)"), 1.0)

@@ -7,7 +7,7 @@ from fe_swi.inversion.search import Loop, Search
 
 
 class Joint(Method):
-    needs_ert, adaptive, takes_baseline = False, True, True
+    needs_ert, adaptive, takes_baseline, carries_on = False, True, True, True
 
     def solve(self, problem: Problem, journal: Journal) -> Solution:
         solver, schedule = problem.solver(), problem.schedule()

@@ -18,6 +18,8 @@ class Method(Configured):
     has_posterior = True
     #: Whether it estimates the conductivity alone, and none of the groundwater model's unknowns.
     imaging = False
+    #: Whether it can begin where an earlier search ended.
+    carries_on = False
 
     def solve(self, problem: Problem, journal: Journal) -> Solution:
         raise NotImplementedError

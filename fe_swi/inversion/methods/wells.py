@@ -9,7 +9,7 @@ from fe_swi.inversion.search import Loop, minimise
 
 
 class Wells(Method):
-    needs_ert, needs_wells, takes_baseline = False, True, True
+    needs_ert, needs_wells, takes_baseline, carries_on = False, True, True, True
 
     def solve(self, problem: Problem, journal: Journal) -> Solution:
         loop = Loop(problem.zeros(problem.fields), problem.solver(), problem.schedule())
