@@ -28,6 +28,17 @@ def only_injects(least: float, most: float) -> bool:
     return least < 0 and most <= 0
 
 
+def salinity_limit(case: Case, index: int) -> Limit:
+    well = case.wells[index]
+    return Limit(
+        well.name, "salinity", well.threshold or case.forecast.threshold, (*well.position, well.screen[0]), index
+    )
+
+
+def memory(case: Case) -> float:
+    return case.numerics.memory * 1e9 if case.numerics.memory else MEMORY
+
+
 class Planned:
     """The rates that a case leaves open: for one season after another, those of its `chosen` wells."""
 
@@ -67,8 +78,7 @@ class Planned:
         case, groundwater, found = self.case, ensemble.groundwater, []
         for i, well in enumerate(case.wells):
             if not only_injects(*span(well)):
-                threshold = well.threshold or case.forecast.threshold
-                found.append(Limit(well.name, "salinity", threshold, (*well.position, well.screen[0]), i))
+                found.append(salinity_limit(case, i))
             if span(well)[1] > 0:
                 found += dry_limit(groundwater, i)
         for n, given in enumerate(case.forecast.least_heads, 1):
@@ -77,5 +87,4 @@ class Planned:
             found.append(Limit(given.name or f"head {n}", "head", given.head, point))
         if not found:
             raise InputError(f"{case.path}: every well injects, so nothing limits the rates. Add a well that pumps.")
-        memory = case.numerics.memory
-        return Limits(groundwater, found, self.chosen, self.seasons, memory * 1e9 if memory else MEMORY)
+        return Limits(groundwater, found, self.chosen, self.seasons, memory(case))

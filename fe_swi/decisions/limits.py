@@ -1,6 +1,6 @@
 """The limits that a pumping plan must keep, and by how much a run keeps or passes them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -81,7 +81,7 @@ class Limits:
         groundwater.drivers.set_seasons(seasons)
         wells, times = groundwater.drivers.wells, groundwater.times
         #: The place of each rate in the control "extra_pumping", and the size of that.
-        self.places = (len(wells) * np.arange(len(seasons))[:, None] + np.array(chosen)).ravel()
+        self.places = (len(wells) * np.arange(len(seasons))[:, None] + np.array(chosen, int)).ravel()
         self.size = len(wells) * len(seasons)
         shares = np.array([[each.mean(*groundwater.interval(k)) for k in range(len(times))] for each in seasons])
         #: Which times belong to each season.
@@ -153,11 +153,14 @@ class Run:
         salty = np.tile([each.kind == "salinity" for each in self.limits.limits], self.limits.seasons)
         return np.flatnonzero(~salty | (self.margins > -0.97 * POWER))
 
-    def _by_fields(self, row: int) -> dict[int, Array]:
-        """The derivative of one margin by the snapshots."""
-        limits, k, i = self.limits, int(self._peaks[row]), row % len(self.limits.limits)
-        limit, law = limits.limits[i], limits.groundwater.law
-        slope = limit.slope(self.values[i, k])
+    def _peak(self, row: int, weight: float = 1.0) -> tuple[int, int, float]:
+        """A margin's limit, the state at which it is taken, and its weighted slope by the value there."""
+        k, i = int(self._peaks[row]), row % len(self.limits.limits)
+        return i, k, weight * self.limits.limits[i].slope(self.values[i, k])
+
+    def _by_fields(self, i: int, k: int, slope: float) -> dict[int, Array]:
+        """The derivative by the snapshots of a multiple of limit i's value in state k."""
+        limits, limit, law = self.limits, self.limits.limits[i], self.limits.groundwater.law
         if limit.kind != "salinity":
             source = Tracked(self._run.values[self._index("head", k)], Variation())
             unit = slope * (np.array(limits.of_heads) == i)
@@ -169,20 +172,26 @@ class Run:
             found[self._index("wet", k)] = share * (concentration - mixed[limit.well])
         return found
 
+    def _adjoint(self, terms: Iterable[tuple[int, int, float]]) -> dict[str, Array]:
+        sums: dict[int, Array] = {}
+        for term in terms:
+            for index, each in self._by_fields(*term).items():
+                sums[index] = sums.get(index, 0.0) + each
+        return self._run.adjoint([sums.get(i) for i in range(len(self._run.values))])
+
     def gradient(self, weights: Mapping[int, float]) -> Array:
         """Of a weighted sum of margins, by the rates. One adjoint sweep."""
-        sums: dict[int, Array] = {}
-        for row, weight in weights.items():
-            for index, each in self._by_fields(row).items():
-                sums[index] = sums.get(index, 0.0) + weight * each
-        return self._run.adjoint([sums.get(i) for i in range(len(self._run.values))])["extra_pumping"][
-            self.limits.places
-        ]
+        return self._adjoint(self._peak(*each) for each in weights.items())["extra_pumping"][self.limits.places]
+
+    def by_first_salinity(self, weights: Array) -> Array:
+        """The derivative of the sum of the values, with these (whole steps, limits) weights. One adjoint sweep."""
+        steps = self.limits.groundwater.reported
+        return self._adjoint((i, int(steps[step]), x) for (step, i), x in np.ndenumerate(weights))["initial"]
 
     def tangent(self, change: Array, rows: Array) -> Array:
         """Of these margins, for a change in the rates. One tangent sweep."""
         extra = np.zeros(self.limits.size)
         extra[self.limits.places] = change
         fields = self._run.tangent({"extra_pumping": extra})
-        found = [sum(each @ fields[index] for index, each in self._by_fields(row).items()) for row in rows]
+        found = [sum(each @ fields[index] for index, each in self._by_fields(*self._peak(row)).items()) for row in rows]
         return total(self.limits.groundwater.grid.comm, np.array(found))

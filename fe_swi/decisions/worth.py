@@ -15,6 +15,8 @@ from fe_swi.fem.operators import Array
 
 #: How many times the forecasts are shuffled among the members, and the quantile that counts as the reach of chance.
 _SHUFFLES, _CHANCE = 100, 0.9
+#: A share of the variance that is not worth telling from none.
+NEGLIGIBLE = 0.005
 
 
 class Pick(NamedTuple):
@@ -84,9 +86,9 @@ def by_chance(gains: Array) -> Array:
     return np.maximum(np.quantile(gains[..., 1:], _CHANCE, axis=-1), 0)
 
 
-def selected(gain: float, best_shuffled: Array) -> float:
+def selected(gain: Array | float, best_shuffled: Array) -> Array:
     """The gain of the best of many candidates, less what the best of as many unrelated ones would show."""
-    return float(np.clip(1 - (1 - gain) / (1 - np.clip(best_shuffled.mean(), 0, 0.99)), 0, 1))
+    return np.clip(1 - (1 - gain) / (1 - np.clip(best_shuffled.mean(), 0, 0.99)), 0, 1)
 
 
 def picks(forecasts: Array, candidates: Mapping[str, Array], costs: Mapping[str, float], count: int) -> list[Pick]:
@@ -99,7 +101,7 @@ def picks(forecasts: Array, candidates: Mapping[str, Array], costs: Mapping[str,
         sure = gains[:, 0] - by_chance(gains)
         best = int(np.argmax((sure if sure.max() > 0 else gains[:, 0]) / prices))
         rivals = np.append(gains[best, 0], gains[:, 1:].max(axis=0))
-        if (gain := selected(gains[best, 0], rivals[1:])) * left < 0.005:
+        if (gain := float(selected(gains[best, 0], rivals[1:]))) * left < NEGLIGIBLE:
             break
         found.append(Pick(names[best], left * gain, 1 - left * (1 - gain), bool(rivals[0] > by_chance(rivals))))
         left *= 1 - gain

@@ -140,7 +140,9 @@ def test_a_design_finds_the_toe_through_every_kind_of_data(start, tmp_path):
         unsure, case, tmp_path / "worth", settings={"design.cost": {"samples": 1, "logs": 9, "ert": 50, "em": 9}}
     )
     worth, design = found.summary["worth"], found.summary["design"]
-    assert worth["toe"] > 0.7 and worth["ert-1"] > 0.5 and worth["far"] < 0.01 and design["picks"][0]["name"] == "toe"
+    assert (
+        worth["toe"] > 0.7 and worth["ert-1"] > 0.5 and 0 < worth["far"] < 1e-4 and design["picks"][0]["name"] == "toe"
+    )
     assert worth.keys() == {"toe", "far", "x = 30", "ert-1", "em-1"} and min(worth["x = 30"], worth["em-1"]) > 0.5
     assert 14 < design["best_sample"]["position"][0] < 40 and found.probe([[58, 0, -1]], "worth") < 0.01
     assert [name for name, _ in drawn(found)] == ["worth"] and "x = 30" in decisions.worth_tables(Site(found))
