@@ -11,8 +11,20 @@ import numpy as np
 from fe_swi.case.first_defaults import FIRST_DEFAULTS
 from fe_swi.keys.parts import Defaults, table_name
 
-#: Where things were written, and a budget that changes no result.
-_IGNORED = {"place", "places", "headings", "naming", "inputs", "document", "defaults", "memory", "frame", "rule"}
+#: Where things were written, and what changes no result.
+_IGNORED = {
+    "place",
+    "places",
+    "headings",
+    "naming",
+    "inputs",
+    "document",
+    "defaults",
+    "memory",
+    "frame",
+    "rule",
+    "report",
+}
 
 
 def fingerprint(value: Any, defaults: Defaults) -> str:

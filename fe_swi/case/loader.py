@@ -9,6 +9,7 @@ from typing import Any
 
 from fe_swi.case.data import KINDS, settle_data
 from fe_swi.case.defaults import defaults_with, state_earlier_defaults
+from fe_swi.case.display import check_report
 from fe_swi.case.flow import settle_flow
 from fe_swi.case.geometry import settle_geometry
 from fe_swi.case.merging import Setting, extend, parse_settings, read_tables, refuse_cycle, refuse_long
@@ -27,7 +28,7 @@ from fe_swi.keys.files import Files, locate, short
 from fe_swi.keys.parts import Context, Defaults, Part, keys, read_part
 
 #: The tables of a case that `[initial]` names on which its salinity does not depend.
-_NOT_INITIAL = (*KINDS, "inversion", "forecast", "design")
+_NOT_INITIAL = (*KINDS, "inversion", "forecast", "design", "report")
 _PROBLEMS_LISTED = 100
 _CASE_LINE = re.compile(rf"^[ \t]*(?:\[\[?(?:{'|'.join(keys(Case))})\]|extends *=)", re.MULTILINE)
 
@@ -115,6 +116,7 @@ class _Loader:
             case = replace(case, modflow=settle_origin(case.modflow, context))
         if uses_data:
             case = settle_data(case, self.purpose, context)
+            check_report(case, context)
         check_frame(case, context)
         self.notices.extend(self.files.unread())
         if not self.problems:

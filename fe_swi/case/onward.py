@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from fe_swi.keys.files import locate, short
 from fe_swi.keys.kinds import Moment, date_text
 from fe_swi.keys.parts import Context
 from fe_swi.observations import TABLES
+from fe_swi.results.display import handed_on
 from fe_swi.results.store import Store
 
 _SCHEDULES = {"boundary": ("level", "flux", "salinity"), "well": ("pumping", "salinity")}
@@ -36,6 +37,8 @@ class Past:
     end: datetime | None = None
     #: A steady state that follows no other run holds at any date.
     timeless: bool = False
+    #: What the report of the forecast needs to know of it.
+    told: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, folder: Path) -> "Past":
@@ -52,12 +55,13 @@ class Past:
         with suppress(OverflowError):  # the calendar ends with the year 9999
             if start:
                 end = start + timedelta(seconds=0 if steady else float(store.times[-1]))
-                return cls(document, (*earlier, start), end, timeless)
-        return cls(document, timeless=timeless)
+                return cls(document, (*earlier, start), end, timeless, handed_on(store))
+        return cls(document, timeless=timeless, told=handed_on(store))
 
     def summary(self) -> dict[str, Any]:
         """What the forecast's own summary keeps, for the next one."""
-        return {"earlier_starts": [start.isoformat() for start in self.starts]} if self.starts else {}
+        starts = {"earlier_starts": [start.isoformat() for start in self.starts]} if self.starts else {}
+        return {**starts, **self.told}
 
 
 @dataclass(frozen=True)

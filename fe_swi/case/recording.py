@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from fe_swi.case.display import display_summary
 from fe_swi.case.on_map import stored_map
 from fe_swi.case.site import Site
 from fe_swi.errors import SolverError
@@ -196,6 +197,9 @@ class Recorder:
 
     def finish(self, warnings: Sequence[str], seconds: float) -> Result:
         self.summary |= {"warnings": list(dict.fromkeys(warnings)), "seconds": seconds}
+        self.summary["display"] = display_summary(self.site.case, self.summary.get("display", {}))
+        if self.site.groundwater and not all(isinstance(layer.porosity, float) for layer in self.site.case.layers):
+            self.writer.array("porosity", self.site.layers.values("porosity"), per_cell=True)
         if crs := self.site.case.frame.crs:
             self.summary["crs"] = crs
         self.writer.map(stored_map(self.site.case))

@@ -250,6 +250,14 @@ class Forecast(PlanKeys):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class Report(Part):
+    """In what the report and the exports tell of salt. Without either key, in what the samples do."""
+
+    quantity: str | None = key(Choice("salinity ec ec25 chloride tds"), None)
+    unit: str | None = key(Name(), None)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Numerics(Part):
     transport: str = key(Choice("conservative paper"), "conservative")
     solver: str = key(Choice("auto direct multigrid"), "auto")
@@ -299,6 +307,7 @@ class Case(_Data, _Model):
     inversion: Inversion = key(Table(Inversion), Inversion())
     forecast: Forecast = key(Table(Forecast), Forecast())
     numerics: Numerics = key(Table(Numerics), Numerics())
+    report: Report = key(Table(Report), Report())
     design: Design = key(Table(Design), Design())
     modflow: Modflow | None = key(Table(Modflow), None)
     #: Its coordinate system, and the line of its section.

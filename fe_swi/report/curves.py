@@ -1,76 +1,39 @@
-"""Graphs: wells through time, and convergence."""
+"""Graphs: the axis of time, and convergence."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
+from matplotlib.ticker import MaxNLocator
 
-from fe_swi.report.quantities import elapsed, time_unit
-from fe_swi.report.sheet import BLUE, INK, RED, ROUND, Sheet, log_ticks, short
+from fe_swi.fem.operators import Array
+from fe_swi.formats.units import DAY
+from fe_swi.report.sheet import INK, ROUND, Sheet, log_ticks
 from fe_swi.report.site import Site
 
-_WELLS_DRAWN = 8
 _RESIDUALS = {"primal": "primal", "dual": "dual", "conductivity_gap": "‖σ − p(ω)‖"}
 
 
-def well_histories(axes: Axes, site: Site) -> None:
-    wells = dict(itertools.islice(site.histories.items(), _WELLS_DRAWN))
-    size, unit = time_unit(site.seconds("end"))
-    lines = [_history(axes, well, "salinity", size)[0] for well in wells.values()]
-    names = [short(name, 12) for name in wells]
-    axes.legend(lines, names, loc="upper left", bbox_to_anchor=(1, 1.05), fontsize=8, handlelength=1)
-    title = "Salinity in the wells" if len(wells) == len(site.histories) else f"The {len(wells)} saltiest wells"
-    axes.set(title=title, xlabel=f"Time ({unit})", ylabel="Salinity", xmargin=0)
-    axes.set_ylim(0, max(axes.get_ylim()[1], 0.01))
-    axes.yaxis.set_major_locator(MaxNLocator(4, steps=ROUND))
-
-
-def has_chance(well: Mapping[str, Any]) -> bool:
-    """Whether a well has a chance that members gave. Without them, early releases stored a 0 or a 1."""
-    return bool(well.get("chance") and well.get("lower"))
-
-
-def forecast(site: Site) -> Sheet:
-    """Each well's salinity with its band and threshold, and the chance that it has passed the threshold."""
-    wells = dict(itertools.islice(site.histories.items(), _WELLS_DRAWN))
-    columns = 1 + any(map(has_chance, wells.values()))
-    which = "each well" if len(wells) == len(site.histories) else f"the {len(wells)} saltiest wells"
-    caption = f"The forecast salinity in {which}, with its band of uncertainty and its threshold where there is one."
-    sheet = Sheet(site.title, caption, columns, 8.4 / columns, [1.9] * len(wells), gap=(0.9, 0.9))
-    duration = site.seconds("end")
-    size, unit = time_unit(duration)
-    for row, (name, well) in enumerate(wells.items()):
-        axes, title = sheet.panel(row, 0), short(name, 22)
-        _history(axes, well, "salinity", size)[0].set_color(BLUE)
-        times = np.divide(well["times"], size)
-        if well.get("lower") and well.get("upper"):
-            axes.fill_between(times, well["lower"], well["upper"], color=BLUE, alpha=0.2, linewidth=0)
-        if (threshold := well.get("threshold")) is not None:
-            axes.axhline(threshold, color=RED, linewidth=1, dashes=(5, 3))
-            axes.update_datalim([(times[0], 1.1 * threshold)])
-            axes.annotate(f" threshold {threshold:.3g}", (times[0], threshold), color=RED, size=8, va="bottom")
-            if (crossing := well.get("crossing_time")) is None:
-                title += ": stays below the threshold"
-            else:
-                title += f": passes it after {elapsed(crossing, duration)}"
-                axes.plot(crossing / size, threshold, "o", color=RED, markeredgecolor="white", clip_on=False)
-        axes.set(title=title, xlabel=f"Time ({unit})", ylabel="Salinity", xmargin=0, ymargin=0.08)
-        axes.set_ylim(0, max(axes.get_ylim()[1], 1e-3))
-        if has_chance(well):
-            axes = sheet.panel(row, 1)
-            _history(axes, well, "chance", size)[0].set_color(RED)
-            axes.fill_between(times, well["chance"], color=RED, alpha=0.12, linewidth=0)
-            axes.set_title("Chance of having passed the threshold")
-            axes.set(xlabel=f"Time ({unit})", ylim=(-0.02, 1.02), xmargin=0)
-            axes.yaxis.set_major_formatter(PercentFormatter(1))
-    return sheet
-
-
-def _history(axes: Axes, well: dict[str, Any], name: str, unit: float) -> list[Any]:
-    return axes.plot(np.divide(well["times"], unit), well[name], "-" if len(well[name]) > 1 else "o", linewidth=1.8)
+def time_axis(axes: Axes, site: Site, margin: float = 0.0, ticks: int = 7) -> Callable[[Any], Array]:
+    """Lays the run along x, in dates if it has them. Returns the map from seconds to that axis."""
+    clock = site.clock
+    (size, unit), first = clock.unit, 0.0
+    if clock.start and clock.duration:
+        size, first = DAY, date2num(clock.start.replace(tzinfo=None))
+        locator = AutoDateLocator(minticks=2, maxticks=ticks + 1)
+        axes.xaxis.set_major_locator(locator)
+        formats = ["%Y", "%b\n%Y", "%d %b\n%Y", "%H:%M", "%H:%M", "%S.%f"]
+        zeros = ["", *formats[1:3], "%d %b\n%Y", *formats[4:]]
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, None, formats, None, zeros, show_offset=False))
+    else:
+        axes.set_xlabel(f"Time ({unit})")
+        axes.xaxis.set_major_locator(MaxNLocator(ticks, steps=ROUND))
+    if clock.duration:
+        axes.set_xlim(first - margin * clock.duration / size, first + (1 + margin) * clock.duration / size)
+    return lambda seconds: first + np.divide(seconds, size)
 
 
 def convergence(site: Site) -> Sheet:

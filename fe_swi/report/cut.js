@@ -6,10 +6,10 @@ const rounded = (value, digits = 3) => String(Number(value.toPrecision(digits)))
 const coordinate = (value) => String(Number(value.toFixed(2)));
 const paintOf = ([r, g, b], light = 1) => `rgb(${r * light | 0},${g * light | 0},${b * light | 0})`;
 
-/** The value that a field's byte stands for. */
-function valueOf(field, byte) {
-  const share = byte / 255;
-  return field.log ? field.low * (field.high / field.low) ** share : field.low + share * (field.high - field.low);
+/** A point of the site's frame, on the map. */
+function onMap(site, [u, v, z]) {
+  const [cos, sin] = [Math.cos(site.angle), Math.sin(site.angle)];
+  return [site.origin[0] + u * cos - v * sin, site.origin[1] + u * sin + v * cos, z];
 }
 
 /** A cleared context that draws in CSS pixels at the screen's resolution. */
@@ -82,7 +82,7 @@ function drawCut(canvas, site, field, bytes, normal, index) {
   for (const tick of ticks(site.low[v], site.high[v])) write(context, coordinate(tick), left - 6, up(tick), "right");
   const stretch = (height / site.size[v]) / (width / site.size[u]);
   const note = Math.abs(stretch - 1) > 0.1 ? `, at ${rounded(stretch, 2)} times the scale` : "";
-  write(context, `${"xyz"[u]} (m) across; ${"xyz"[v]} (m) up${note}`, left + width / 2, bottom + 29);
+  write(context, `${site.axes[u]} (m) across; ${site.axes[v]} (m) up${note}`, left + width / 2, bottom + 29);
 
   const near = (p) => normal === 2 || Math.abs(p[normal] - site.centres[normal][index]) <= 0.05 * site.size[normal];
   const place = (p) => [across(p[u]), up(p[v])];
@@ -100,14 +100,15 @@ function drawCut(canvas, site, field, bytes, normal, index) {
     context.fillRect(left + bar * byte / 256, top, bar / 256 + 1, 11);
   });
   for (const share of [0, 0.25, 0.5, 0.75, 1]) {
-    write(context, rounded(valueOf(field, 255 * share)), left + bar * share, top + 22);
+    write(context, rounded(field.values[Math.round(255 * share)], share % 1 ? 2 : 3), left + bar * share, top + 22);
   }
   write(context, field.label, left + bar / 2, top + 39);
 
   return (x, y) => {
     const i = xs.findIndex((edge) => edge > x) - 1, j = ys.findIndex((edge) => edge < y) - 1;
     if (i < 0 || j < 0 || byteAt(i, j) < 0) return "Point at the cut to read a value.";
-    const at = `${"xyz"[u]} = ${coordinate(site.centres[u][i])} m, ${"xyz"[v]} = ${coordinate(site.centres[v][j])} m`;
-    return `${field.name} ≈ ${rounded(valueOf(field, byteAt(i, j)), field.log || field.low ? 3 : 2)} at ${at}`;
+    const point = onMap(site, site.centres.map((centres, axis) => centres[axis === u ? i : axis === v ? j : index]));
+    const at = (site.angle ? [0, 1, 2] : [u, v]).map((axis) => `${"xyz"[axis]} = ${coordinate(point[axis])} m`);
+    return `${field.name} ≈ ${rounded(field.values[byteAt(i, j)])} ${field.unit} at ${at.join(", ")}`;
   };
 }

@@ -9,15 +9,16 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from fe_swi.formats.units import DAY
-from fe_swi.report.cuts import Cut, key, section_normal
-from fe_swi.report.quantities import Quantity, elapsed
+from fe_swi.report.cuts import Cut, Level, Section, key
+from fe_swi.report.markup import table
+from fe_swi.report.quantities import Quantity
 from fe_swi.report.sheet import BLUE, FAINT, INK, RED, Sheet, short
 from fe_swi.report.site import Site
-from fe_swi.report.tables import _table as table
+from fe_swi.report.transects import across, section_normal
 
 _BARS = 12
 _WORTH = Quantity("Worth", "share of the variance", colormaps["YlOrBr"], 0, reach=0.1)
-_KINDS = {"salinity": "Salinity at most", "head": "Head at least (m)", "dry": "Head at least, to draw (m)"}
+_KINDS = {"salinity": "{} at most ({})", "head": "Head at least (m)", "dry": "Head at least, to draw (m)"}
 
 
 def sheets(site: Site) -> Iterator[tuple[str, Sheet]]:
@@ -72,8 +73,10 @@ def _against_risk(axes: Axes, plan: Mapping[str, Any]) -> None:
 def _worth(site: Site) -> Sheet:
     found, worth, width = site.summary["design"], site.summary["worth"], 6.5
     best, names = found["best_sample"]["position"], sorted(worth, key=worth.get, reverse=True)[:_BARS]
-    normals = [1] if site.section else [section_normal(site), 2]
-    cuts = [Cut(site, normal, best[normal], width) for normal in normals]
+    normal = 1 if site.section else section_normal(site)
+    section = Section(site, across(site, normal, 0.0 if site.section else site.frame.own(best)[normal]), width)
+    cuts: dict[Cut, Any] = {section: (section.transect.project(np.array([best]))[0][0], best[2])}
+    cuts |= {} if site.section else {Level(site, best[2], width): best[:2]}
     caption = (
         "The share of the forecast's variance that each of the best candidates would remove, with a stroke at what "
         "chance alone could show. Below, that of one new sample now, with a star where it is greatest."
@@ -94,7 +97,7 @@ def _worth(site: Site) -> Sheet:
         cut.draw(axes, values, _WORTH, scale)
         axes.set_title(f"One new sample: {cut.name}")
         if found["best_sample"]["worth"]:
-            axes.plot(*np.delete(best, cut.normal), "*", color=BLUE, markersize=13, mec="white", zorder=6)
+            axes.plot(*cuts[cut], "*", color=BLUE, markersize=13, mec="white", zorder=6)
     sheet.colour_bar(_WORTH, scale, 1, len(cuts))
     return sheet
 
@@ -102,7 +105,7 @@ def _worth(site: Site) -> Sheet:
 def plan_tables(site: Site) -> str:
     if not (plan := site.summary.get("plan")):
         return ""
-    duration, seasons = site.seconds("end"), [f"From day {time / DAY:.4g}" for time in plan["seasons"]]
+    salt, seasons = site.salt, [f"From {site.clock.text(time)}" for time in plan["seasons"]]
     rates = [
         [name, *(DAY * x for x in (well["pumping"], *well.get("pumping_by_season", ()), *well["pumping_range"]))]
         + [cost or None for cost in well["range_costs"]]
@@ -111,10 +114,9 @@ def plan_tables(site: Site) -> str:
     limits = [
         [
             x["name"],
-            _KINDS[x["kind"]],
-            x["bound"],
-            x["value"],
-            elapsed(x["time"], duration),
+            _KINDS[x["kind"]].format(salt.name, salt.unit),
+            *(salt.number(x[key]) if x["kind"] == "salinity" else x[key] for key in ("bound", "value")),
+            site.clock.text(x["time"]),
             "yes" if x["binds"] else "no",
         ]
         + [DAY * x["cost"] * (0.1 * x["bound"] if x["kind"] == "salinity" else 0.1) or None]
@@ -133,7 +135,7 @@ def plan_tables(site: Site) -> str:
         )
         + table(
             "Limits",
-            ["At", "Limit", "Bound", "Worst value", "After", "Binds", "Cost (m³/day)"],
+            ["At", "Limit", "Bound", "Worst value", "When", "Binds", "Cost (m³/day)"],
             limits,
             f"In {whose}. The cost is the weighted yield that a threshold higher by a tenth, or a least head lower by "
             "0.1 m, would bring, to first order.",

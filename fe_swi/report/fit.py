@@ -1,30 +1,34 @@
 """The figure of the fit: predicted against measured data, with those that were held out set apart."""
 
 import re
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from fe_swi.fem.operators import Array
-from fe_swi.observations import TABLES
-from fe_swi.observations.observation import Observation
 from fe_swi.report.sheet import BLUE, FAINT, HELD_OUT, INK, RED, ROUND, Sheet, log_ticks, short
 from fe_swi.report.site import Site
 from fe_swi.results.store import DOWN_WEIGHTED, Fit
+
+if TYPE_CHECKING:
+    from fe_swi.observations.observation import Observation
 
 _SETS_APART = 4
 _SETS_NAMED = 12
 
 
-def _observation(kind: str) -> type[Observation]:
+def _observation(kind: str) -> "type[Observation]":
     """A result may hold a kind that only the script that made it knew. That one gets the base's plain labels."""
-    return next((table.observation for table in TABLES if table.observation.kind == kind), Observation)
+    from fe_swi.observations import TABLES, observation
+
+    return next((table.observation for table in TABLES if table.observation.kind == kind), observation.Observation)
 
 
-def kind_title(kind: str) -> str:
+def kind_title(kind: str, capital: bool = True) -> str:
     noun: str = getattr(_observation(kind), "noun", kind)
-    return noun[:1].upper() + noun[1:]
+    return noun[:1].upper() + noun[1:] if capital else noun
 
 
 def residuals(fit: Fit) -> Array:

@@ -3,10 +3,11 @@
 import numpy as np
 
 from fe_swi.fem.operators import Array
-from fe_swi.report.cuts import Cut, key, section_normal
+from fe_swi.report.cuts import Level, Section, key
 from fe_swi.report.quantities import QUANTITIES
 from fe_swi.report.sheet import Sheet
 from fe_swi.report.site import Site
+from fe_swi.report.transects import across, section_normal
 
 #: Each field's title, and how to read its colours.
 _FIELDS = {
@@ -50,12 +51,12 @@ def maps(site: Site) -> Sheet:
     return sheet
 
 
-def cuts(site: Site, name: str) -> list[Cut]:
+def cuts(site: Site, name: str) -> list[Section | Level]:
     if site.section:
-        return [Cut(site, 1, 0.0, 9.0)]
-    point, normal = strongest_anomaly(site, name), section_normal(site)
-    plan = Cut(site, 2, point[2], _COLUMN, lowest=1.5)
-    return [Cut(site, normal, point[normal], 2 * _COLUMN + _GAP, height=plan.height), plan]
+        return [Section(site, across(site, 1, 0.0), 9.0)]
+    point, normal = site.frame.own(strongest_anomaly(site, name)), section_normal(site)
+    plan = Level(site, point[2], _COLUMN, lowest=1.5)
+    return [Section(site, across(site, normal, point[normal]), 2 * _COLUMN + _GAP, height=plan.height), plan]
 
 
 def strongest_anomaly(site: Site, name: str) -> Array:
@@ -66,9 +67,9 @@ def strongest_anomaly(site: Site, name: str) -> Array:
     quantity, values = QUANTITIES[name], site.values(name)
     departure = np.log(values) if quantity.log else values
     centres = site.store.centres
-    seen = ((centres >= site.low) & (centres <= site.high)).all(axis=1)
+    seen = ((site.frame.own(centres) >= site.low) & (site.frame.own(centres) <= site.high)).all(axis=1)
     if not seen.any():
-        return (site.low + site.high) / 2
+        return site.frame.on_map((site.low + site.high) / 2)
     departure, centres = departure[seen], centres[seen]
     layers, layer = np.unique(site.layer[seen], return_inverse=True)
     usual = np.array([np.median(departure[layer == each]) for each in range(len(layers))])

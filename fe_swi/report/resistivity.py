@@ -9,18 +9,19 @@ from matplotlib.colors import Normalize
 
 from fe_swi.fem.operators import Array
 from fe_swi.formats.ert.survey import Survey
-from fe_swi.report.cuts import Cut, key
+from fe_swi.report.cuts import Cut, Level, Section, key
 from fe_swi.report.fit import down_weighted, residuals
 from fe_swi.report.quantities import QUANTITIES, Quantity
 from fe_swi.report.sheet import HELD_OUT, INK, Sheet, short
 from fe_swi.report.site import Site
+from fe_swi.report.transects import Transect, across, survey_lines, surveyed
 from fe_swi.results.store import Fit
 
 _RESISTIVITY = QUANTITIES["resistivity"]
 #: Colours fade between these numbers of decades below the coverage that a tenth of the picture exceeds.
 _FADE = (1.5, 3.0)
 _BLUR = 10  # pixels
-_LINES_DRAWN = 3
+_LINES_DRAWN, _SECTIONS = 3, 4
 _FEWEST_READINGS = 10
 
 
@@ -31,16 +32,16 @@ class Line:
     name: str
     fit: Fit
     rows: Array
-    #: The horizontal axis along which the line mostly runs.
-    axis: int
+    #: None in a section, whose own x serves.
+    transect: Transect | None
     held_out: bool
 
 
 def model(site: Site) -> Sheet:
-    """The resistivity, faded where the readings say little. In three dimensions: two sections above four plans."""
+    """The resistivity, faded where the readings say little. In three dimensions: the survey lines above four plans."""
     values = 1 / site.values("ert_conductivity") if site.ends("ert_conductivity") else site.values("resistivity")
     width = 9.0 if site.section else 4.2
-    rows = [[Cut(site, 1, 0.0, width)]] if site.section else _slices(site, width)
+    rows: list[list[Cut]] = [[Section(site, across(site, 1, 0.0), width)]] if site.section else _slices(site, width)
     cuts = list(itertools.chain(*rows))
     opacity, faded = _opacities(site, cuts), bool(site.ends("coverage"))
     caption = f"Resistivity.{key(site)}" + " Colours fade where the readings say little." * faded
@@ -50,7 +51,9 @@ def model(site: Site) -> Sheet:
         for column, cut in enumerate(pair):
             axes = sheet.panel(row, column)
             cut.draw(axes, values, _RESISTIVITY, scale, opacity[cut])
-            axes.set_title(f"Resistivity, {cut.name}" + ", faded by coverage" * (faded and site.section), pad=9)
+            axes.set_title(
+                f"Resistivity, {short(cut.name, 42)}" + ", faded by coverage" * (faded and site.section), pad=9
+            )
     sheet.colour_bar(_RESISTIVITY, scale, 0, len(rows) - 1)
     return sheet
 
@@ -61,7 +64,7 @@ def _opacities(site: Site, cuts: list[Cut]) -> dict[Cut, Array]:
 
     if not site.ends("coverage") or not site.values("coverage").any():
         return {cut: np.ones(cut.cell.shape) for cut in cuts}
-    coverage = site.values("coverage") / np.abs(site.jacobians)
+    coverage = site.values("coverage") / np.abs(site.volumes)
     decades = np.log10(np.maximum(coverage / coverage.max(), 1e-12))
     reference = np.percentile(decades[cuts[0].cell[cuts[0].cell >= 0]] if cuts[0].cell.max() >= 0 else decades, 90)
     opacities = {}
@@ -73,38 +76,30 @@ def _opacities(site: Site, cuts: list[Cut]) -> dict[Cut, Array]:
 
 
 def _slices(site: Site, width: float) -> list[list[Cut]]:
-    points = site.electrodes if len(site.electrodes) else np.array([(site.low + site.high) / 2])
+    points = np.concatenate([site.electrodes, site.soundings])
+    points = site.frame.own(points) if len(points) else np.array([(site.low + site.high) / 2])
     central = points[np.linalg.norm(points - np.median(points, axis=0), axis=1).argmin()].clip(site.low, site.high)
     filled = (site.voxels.cell >= 0).mean(axis=(0, 1))
     top = site.voxels.edges[2][1:][filled >= 0.5 * filled.max()].max()
-    plans = [Cut(site, 2, top - share * (top - site.low[2]), width) for share in (0.06, 0.2, 0.4, 0.7)]
-    along = Cut(site, 1, central[1], width)
-    return [[along, Cut(site, 0, central[0], width, along.height)], plans[:2], plans[2:]]
+    plans: list[Cut] = [Level(site, top - share * (top - site.low[2]), width) for share in (0.06, 0.2, 0.4, 0.7)]
+    found = surveyed(site)[:_SECTIONS]
+    found += [across(site, normal, central[normal]) for normal in (1, 0)][len(found) % 2 :] * (len(found) in (0, 1, 3))
+    cuts: list[Cut] = [Section(site, transect, width, 1.5) for transect in found]
+    return [(cuts + plans)[k : k + 2] for k in range(0, len(cuts) + len(plans), 2)]
 
 
 def lines(site: Site) -> list[Line]:
     """The line with the most readings in each ERT data set that was measured on the ground."""
     found = []
     for name, fit in site.measured.items():
-        if fit.kind != "ert" or (survey := Survey.from_positions(fit.positions)).has_boreholes():
+        if fit.kind != "ert" or Survey.from_positions(fit.positions).has_boreholes():
             continue
-        plan = survey.electrodes[:, :2]
-        breadth, length = np.sqrt(np.abs(np.linalg.eigvalsh(np.cov(plan.T))))
-        if site.section or breadth < 0.1 * length:
-            axis = 0 if site.section else int(np.ptp(plan, axis=0).argmax())
-            found.append(Line(name, fit, np.arange(len(survey)), axis, name in site.held_out))
-            continue
-        candidates = []
-        for axis in (0, 1):
-            across = fit.positions[:, :, 1 - axis].round(2)
-            at = np.nanmin(across, axis=1)
-            straight = at == np.nanmax(across, axis=1)
-            if straight.any():
-                places, counts = np.unique(at[straight], return_counts=True)
-                rows = np.flatnonzero(straight & (at == places[counts.argmax()]))
-                label = f"{name}, {'yx'[axis]} = {places[counts.argmax()]:.10g} m"
-                candidates.append(Line(label, fit, rows, axis, name in site.held_out))
-        found += sorted(candidates, key=lambda line: len(line.rows))[-1:]
+        if site.section:
+            found.append(Line(name, fit, np.arange(len(fit.positions)), None, name in site.held_out))
+        elif taken := list(survey_lines(fit.positions)):
+            k = max(range(len(taken)), key=lambda k: len(taken[k][0]))
+            label = name + f", line {k + 1}" * (len(taken) > 1)
+            found.append(Line(label, fit, taken[k][0], Transect(taken[k][1], label), name in site.held_out))
     return [line for line in found if len(line.rows) >= _FEWEST_READINGS]
 
 
@@ -139,7 +134,8 @@ def pseudosections(site: Site, found: list[Line]) -> Sheet:
     limit = max(4 * known, 1e-12, *(np.percentile(np.abs(residuals(line.fit)), 95) for line in drawn))
     for column, (line, (measured, predicted)) in enumerate(zip(drawn, apparent, strict=True)):
         positions = line.fit.positions[line.rows]
-        along = np.nanmean([np.nanmean(positions[:, pair, line.axis], axis=1) for pair in ([0, 1], [2, 3])], axis=0)
+        middles = np.nanmean([np.nanmean(positions[:, pair], axis=1) for pair in ([0, 1], [2, 3])], axis=0)
+        along = line.transect.project(middles)[0] if line.transect else middles[:, 0]
         depth, marked = median_depth(positions), down_weighted(line.fit)[line.rows]
         area = np.clip(0.45 * width * 1.9 * 72**2 / len(along), 4, 70)
         panels = {
@@ -155,7 +151,7 @@ def pseudosections(site: Site, found: list[Line]) -> Sheet:
                 title += f" ({marked.sum()} {'down-weighted, ' * (len(drawn) == 1)}ringed)" * bool(marked.any())
             title += f": {short(line.name)}" + ", held out" * line.held_out
             axes.set_title(title, color=HELD_OUT if line.held_out else INK)
-            axes.set(xlabel=f"{'xy'[line.axis]} (m)", facecolor="#d5dbe1" if row == 2 else "white")
+            axes.set(xlabel="Chainage (m)" if line.transect else "x (m)", facecolor="#d5dbe1" if row == 2 else "white")
             axes.set(ylim=(1.08 * depth.max(), 0), ylabel="Pseudo-depth (m)")
     sheet.colour_bar(quantity, scale, 0, 1)
     sheet.colour_bar(miss, Normalize(-limit, limit), 2, 2)

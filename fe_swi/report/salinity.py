@@ -1,52 +1,76 @@
 """Figures of salinity and of its uncertainty, in section and plan."""
 
-from fe_swi.report.curves import well_histories
-from fe_swi.report.cuts import key, salinity_cuts
-from fe_swi.report.quantities import QUANTITIES, elapsed
-from fe_swi.report.sheet import Sheet
+from collections.abc import Sequence
+
+import numpy as np
+
+from fe_swi.report import marks
+from fe_swi.report.cuts import Level, Section, key, salinity_cuts
+from fe_swi.report.salt import band
+from fe_swi.report.sheet import Sheet, short
 from fe_swi.report.site import Site
+from fe_swi.report.transects import Transect, reach
+from fe_swi.results.display import TOE, figures
 
-_SALINITY = QUANTITIES["salinity"]
+_WIDTH = 9.0
+_DRAINED = (246, 240, 230, 255)
 
 
-def simulation(site: Site) -> Sheet:
-    """Start and end side by side, above the wells' salinity through time."""
-    ends = site.ends("salinity")
-    width = 4.2 if len(ends) == 2 else 7.0
-    cuts = salinity_cuts(site, width)
-    heights = [cut.height for cut in cuts] + [1.7] * bool(site.histories)
-    sheet = Sheet(site.title, f"Salinity at the {' and the '.join(ends)}.{key(site)}", len(ends), width, heights)
-    scale = _SALINITY.scale([site.values("salinity")])
-    for column, end in enumerate(ends):
-        for row, cut in enumerate(cuts):
-            axes = sheet.panel(row, column)
-            cut.draw(axes, site.values("salinity", end), _SALINITY, scale)
-            axes.set_title(f"{moment(site, end)}: {cut.name}")
-            if row:
-                cuts[0].trace(axes)
-    sheet.colour_bar(_SALINITY, scale, 0, len(cuts) - 1)
-    if site.histories:
-        well_histories(sheet.panel(len(cuts), 0, len(ends)), site)
+def sections(site: Site, transects: Sequence[Transect]) -> Sheet:
+    """The end along each transect. A site that is itself a section has its start too."""
+    quantity, ends = site.quantities["salinity"], site.ends("salinity")
+    cuts = [Section(site, each, _WIDTH, None if site.section else 1.7) for each in transects]
+    rows = [(cut, end) for cut in cuts for end in (ends if site.section else ["end"])]
+    caption = f"{quantity.name}, on a scale that changes colour at the drinking limit, {site.salt.text(site.limit)}."
+    if not site.section:
+        caption += f" A section shows the wells and instruments within {figures(reach(site), 2)} m of it."
+    caption += " Ground above the water table is beige." * bool(site.ends("water_table"))
+    caption += " Grey lines part the layers." * (len(site.store.layers) > 1)
+    title = site.title if site.section else f"{site.title}: sections {site.when()}"
+    sheet = Sheet(title, caption, 1, _WIDTH, [cut.height for cut, _ in rows], legend=True)
+    scale = quantity.scale([])
+    edges = band(np.vstack([site.values("salinity"), site.members])) if len(site.members) else ()
+    for row, (cut, end) in enumerate(rows):
+        axes, salinity, dry = sheet.panel(row, 0), site.values("salinity", end), site.dry(end)
+        cut.draw(axes, salinity, quantity, scale)
+        if site.ends("water_table"):
+            table = cut.surface(site.values("water_table", end))
+            cut.cover_above(axes, table, _DRAINED)
+            marks.lines(axes, [table], marks.WATER_TABLE)
+        cut.outline_salt(axes, salinity, end)
+        marks.lines(axes, cut.contour(salinity + dry, TOE), marks.TOE)
+        if end == "end":
+            marks.lines(axes, [line for each in edges for line in cut.contour(each + dry, site.limit)], marks.RANGE)
+        if end == "end" and "start" in ends:
+            marks.lines(
+                axes, cut.contour(site.values("salinity", "start") + site.dry("start"), site.limit), marks.EARLIER
+            )
+        cut.mark_coast(axes)
+        axes.set_title(moment(site, end) if site.section else f"{cut.transect.letter}: {short(cut.name, 90)}", pad=9)
+    sheet.colour_bar(quantity, scale, 0, len(rows) - 1)
+    sheet.legend()
     return sheet
 
 
 def comparison(site: Site) -> Sheet:
     """Truth, first guess and estimate side by side."""
-    states, ends = compared(site), site.ends("salinity")
+    states, ends, quantity = compared(site), site.ends("salinity"), site.quantities["salinity"]
     width = {1: 7.0, 2: 4.6, 3: 3.4}[len(states)]
     cuts = salinity_cuts(site, width)
     rows = [(cut, end) for cut in cuts for end in ends]
-    caption = f"{', '.join(states.values()).capitalize()}: salinity at the {' and the '.join(ends)}.{key(site)}"
+    caption = f"{', '.join(states.values()).capitalize()}: salinity at the {' and the '.join(ends)}."
+    caption += f" The orange line is the drinking limit.{key(site)}"
     sheet = Sheet(site.title, caption, len(states), width, [cut.height for cut, _ in rows])
-    scale = _SALINITY.scale([site.values("salinity")])
+    scale = quantity.scale([])
     for row, (cut, end) in enumerate(rows):
         for column, (name, label) in enumerate(states.items()):
             axes = sheet.panel(row, column)
-            cut.draw(axes, site.values(name, end), _SALINITY, scale)
+            cut.draw(axes, site.values(name, end), quantity, scale)
+            cut.outline_salt(axes, site.values(name, end), end)
             axes.set_title(f"{label}, {end}" + (f": {cut.name}" if column == 0 and not site.section else ""))
-            if cut.normal == 2:
+            if isinstance(cut, Level):
                 cuts[0].trace(axes)
-    sheet.colour_bar(_SALINITY, scale, 0, len(rows) - 1)
+    sheet.colour_bar(quantity, scale, 0, len(rows) - 1)
     return sheet
 
 
@@ -66,13 +90,13 @@ def uncertainty(site: Site) -> Sheet:
     )
     for first, name in zip(range(0, len(names) * len(cuts), len(cuts)), names, strict=True):
         fields = {end: site.values(name, end) for end in site.ends(name)}
-        scale = QUANTITIES[name].scale(fields.values())
+        scale = site.quantities[name].scale(fields.values())
         for row, cut in enumerate(cuts, first):
             for column, (end, values) in enumerate(fields.items()):
                 axes = sheet.panel(row, column)
-                cut.draw(axes, values, QUANTITIES[name], scale)
+                cut.draw(axes, values, site.quantities[name], scale)
                 axes.set_title(f"{'Deviation' if name == 'salinity_sd' else 'Resolution'}, {end}: {cut.name}")
-        sheet.colour_bar(QUANTITIES[name], scale, first, first + len(cuts) - 1)
+        sheet.colour_bar(site.quantities[name], scale, first, first + len(cuts) - 1)
     return sheet
 
 
@@ -83,7 +107,5 @@ def compared(site: Site) -> dict[str, str]:
 
 
 def moment(site: Site, end: str) -> str:
-    duration = site.seconds("end")
-    if not duration:
-        return "Salinity"
-    return "Start" if end == "start" else f"After {elapsed(duration, duration)}"
+    text = site.when(end) or site.salt.name
+    return text[0].upper() + text[1:]

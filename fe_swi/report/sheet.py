@@ -8,29 +8,31 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LogNorm, Normalize
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 from PIL import Image
 
+from fe_swi.fem.operators import Array
 from fe_swi.report.quantities import Quantity
+from fe_swi.results.display import figures
+from fe_swi.results.plan import round_levels
 
 INK = "#22303c"
 FAINT = "#8794a1"
 BLUE = "#1f6aa8"
 RED = "#d1352b"
 HELD_OUT = "#8a3fa8"
-SCREEN: dict[str, Any] = {"color": RED, "linewidth": 3.0, "solid_capstyle": "butt", "zorder": 5}
-ELECTRODE: dict[str, Any] = {"ls": "", "marker": "o", "ms": 3, "color": INK, "mec": "white", "mew": 0.4, "zorder": 4}
-SAMPLE: dict[str, Any] = {"ls": "", "marker": "D", "ms": 3.6, "color": "#ffb020", "mec": INK, "mew": 0.4, "zorder": 4}
 #: The steps between ticks.
 ROUND = [1, 2, 5, 10]
 
-_LEFT, _RIGHT, _TOP, _BOTTOM = 0.95, 1.15, 0.85, 0.55
+_LEFT, _RIGHT, _TOP, _BOTTOM, _LEGEND = 0.95, 1.25, 0.85, 0.55, 0.5
 _STYLE = {
     "text.parse_math": False,  # a user's dollar sign stays one
     "font.size": 9,
@@ -48,7 +50,6 @@ _STYLE = {
     "xtick.labelcolor": INK,
     "ytick.labelcolor": INK,
     "legend.frameon": False,
-    "image.interpolation": "nearest",
 }
 
 
@@ -62,7 +63,10 @@ def house_style() -> Iterator[None]:
 
 
 class Sheet:
-    """Rows of panels of equal width under a title. The caption goes with it into the page."""
+    """Rows of panels of equal width under a title. The caption goes with it into the page.
+
+    `legend` leaves room under them, for one or for long labels.
+    """
 
     def __init__(
         self,
@@ -73,13 +77,14 @@ class Sheet:
         heights: Sequence[float],
         gap: tuple[float, float] = (0.3, 0.85),
         left: float = _LEFT,
+        legend: bool = False,
     ) -> None:
         self.caption = caption
         self._width, self._heights = width, heights
         self._shares_y = gap[0] <= 0.5  # no room for labels between the panels
         self._lefts = left + (width + gap[0]) * np.arange(columns)
         self._tops = _TOP + np.cumsum([0, *(height + gap[1] for height in heights[:-1])])
-        self._size = (self._lefts[-1] + width + _RIGHT, self._tops[-1] + heights[-1] + _BOTTOM)
+        self._size = (self._lefts[-1] + width + _RIGHT, self._tops[-1] + heights[-1] + _BOTTOM + _LEGEND * legend)
         self.figure = Figure(self._size, dpi=120)
         heading = short(title, int(8.5 * (self._size[0] - left)))
         self.figure.text(left / self._size[0], 1 - 0.35 / self._size[1], heading, size=12, weight="bold")
@@ -92,19 +97,33 @@ class Sheet:
             axes.yaxis.label.set_visible(False)
         return axes
 
-    def colour_bar(self, quantity: Quantity, scale: Normalize, first: int, last: int) -> None:
-        """A scale to the right of the rows from `first` to `last`."""
+    def colour_bar(self, quantity: Quantity, scale: Normalize, first: int, last: int, column: int = -1) -> None:
+        """A scale to the right of a column's rows from `first` to `last`. It needs no axes, which are slow to make."""
         span = self._tops[last] + self._heights[last] - self._tops[first]
-        height = min(span, 3.2)
-        axes = self._axes(self._lefts[-1] + self._width + 0.18, self._tops[first] + (span - height) / 2, 0.13, height)
-        label = quantity.label if height > 2.4 else quantity.label.replace(" (", "\n(")
-        self.figure.colorbar(ScalarMappable(scale, quantity.colours), cax=axes, label=label)
-        if quantity.centred:
-            _factor_ticks(axes.yaxis)
-        elif isinstance(scale, LogNorm):
-            log_ticks(axes.yaxis)
-        elif quantity.reach:
-            axes.yaxis.set_major_locator(MaxNLocator(5, steps=ROUND))
+        height, left = min(span, 3.2), self._lefts[column] + self._width + 0.18
+        bottom, figure = self._size[1] - self._tops[first] - (span + height) / 2, self.figure
+        colours = quantity.colours(np.linspace(0, 1, round(height * figure.dpi)), bytes=True)
+        figure.add_artist(Pixels(colours[:, None].repeat(round(0.13 * figure.dpi), 1), left, bottom))
+        shares, labels = _ticks(quantity, scale, height)
+        strokes = [(left + x, bottom + y * height) for x, y in ((0.13, 0), (0, 0), (0, 1), (0.13, 1), (0.13, 0))]
+        strokes += [(left + x, bottom + y * height) for y in shares for x in (np.nan, 0.13, 0.18)]
+        inches = figure.dpi_scale_trans
+        figure.add_artist(Line2D(*np.transpose(strokes), color=FAINT, linewidth=0.6, transform=inches))
+        for share, label in zip(shares, labels, strict=True):
+            figure.text(left + 0.21, bottom + share * height, label, va="center", transform=inches)
+        label = quantity.label if height > 0.075 * len(quantity.label) else quantity.label.replace(" (", "\n(")
+        aside = left + 0.29 + 0.07 * max(map(len, labels), default=0)
+        figure.text(aside, bottom + height / 2, label, rotation=90, va="center", ma="center", transform=inches)
+
+    def legend(self, columns: int = 6) -> None:
+        """Of all that the panels have drawn under a label."""
+        lines = (line for axes in self.figure.axes for line in axes.lines)
+        found = {str(line.get_label()): line for line in lines if not str(line.get_label()).startswith("_")}
+        corner = (self._lefts[0] / self._size[0], (_LEGEND + 0.02) / self._size[1])
+        if found:
+            self.figure.legend(
+                found.values(), found, loc="upper left", bbox_to_anchor=corner, ncols=columns, borderpad=0
+            )
 
     def png(self) -> bytes:
         canvas, stream = FigureCanvasAgg(self.figure), io.BytesIO()
@@ -125,15 +144,49 @@ def log_ticks(axis: Axis) -> None:
     axis.set_minor_locator(NullLocator())
 
 
-def _factor_ticks(axis: Axis) -> None:
-    """Round factors to both sides of 1."""
-    top = axis.get_view_interval()[1] * (1 + 1e-9)
-    factors = np.append([1.2, 1.5], np.outer(10.0 ** np.arange(np.log10(top) + 1), [2, 3, 5, 10]))
-    outer = factors[factors <= top].max()
-    inner = factors[np.abs(np.log(factors**2 / outer)).argmin()]
-    labels = [f"÷{outer:g}", f"÷{inner:g}", "1", f"×{inner:g}", f"×{outer:g}"]
-    axis.set_ticks([1 / outer, 1 / inner, 1, inner, outer], labels)
-    axis.set_minor_locator(NullLocator())
+def _ticks(quantity: Quantity, scale: Normalize, inches: float) -> tuple[Array, list[str]]:
+    """Round values on a scale: where each lies, from 0 to 1, and its text."""
+    shares = np.linspace(0, 1, 257)
+    shown = quantity.shown(np.asarray(scale.inverse(shares)))
+    low, high = shown[0], shown[-1]
+    if quantity.centred:
+        factors = np.append([1.2, 1.5], np.outer(10.0 ** np.arange(np.log10(high) + 1), [2, 3, 5, 10]))
+        outer = factors[factors <= high * (1 + 1e-9)].max()
+        inner = factors[np.abs(np.log(factors**2 / outer)).argmin()]
+        labels = [f"÷{outer:g}", f"÷{inner:g}", "1", f"×{inner:g}", f"×{outer:g}"]
+        return np.interp([1 / outer, 1 / inner, 1, inner, outer], shown, shares), labels
+    if quantity.limit:
+        limit = float(quantity.shown(np.array(quantity.limit)))
+        rounds = np.outer(10.0 ** np.arange(np.floor(np.log10(limit)), np.log10(high)), [1, 2, 5]).ravel()
+        wanted = [limit, low, high, *rounds[(rounds > limit) & (rounds < high)]]
+    elif quantity.log and high > 8 * low:
+        decades = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(high))
+        wanted = [x for x in np.outer([1, 2, 5] if len(decades) < 5 else [1], decades).ravel() if low <= x <= high]
+    else:
+        slack = 1e-6 * (high - low)
+        wanted = list(round_levels(low - slack, high + slack, 6))
+    kept: dict[float, str] = {}
+    for value, share in zip(wanted, np.interp(wanted, shown, shares), strict=True):
+        if all(abs(share - other) * inches > 0.17 for other in kept):
+            kept[share] = figures(value, 3 if quantity.limit else 8)
+    return np.array(list(kept)), list(kept.values())
+
+
+class Pixels(Artist):
+    """RGBA bytes, with the lowest row first, from a corner in inches or else in that of their axes.
+
+    They are sampled for their place, so Matplotlib's own resampling would only cost time.
+    """
+
+    def __init__(self, pixels: Array, *corner: float) -> None:
+        super().__init__()
+        self._pixels, self._corner = np.ascontiguousarray(pixels), corner
+
+    def draw(self, renderer: RendererBase) -> None:
+        left, bottom = np.round(
+            self.axes.bbox.min if self.axes else np.multiply(self._corner, renderer.points_to_pixels(72))
+        )
+        renderer.draw_image(renderer.new_gc(), left, bottom, self._pixels)
 
 
 def short(text: str, length: int = 30) -> str:

@@ -9,15 +9,22 @@ import numpy as np
 
 from fe_swi.errors import InputError
 from fe_swi.fem.operators import Array
+from fe_swi.report.coast import coast
+from fe_swi.report.quantities import Quantity, quantities
+from fe_swi.results.display import Display
+from fe_swi.results.plan import Lines, Plan, middles
+from fe_swi.results.readings import well_readings
 from fe_swi.results.result import Result
+from fe_swi.results.water import volumes, wet_shares
 
 _VOXELS = 160_000
 _PIXELS = (480, 1, 160)
+_MOST_MEMBERS = 100
 
 
 @dataclass(frozen=True)
 class Voxels:
-    """A rectilinear grid. `cell[i, j, k]` is the mesh's cell at a voxel's centre, or -1."""
+    """A rectilinear grid in the site's frame. `cell[i, j, k]` is the mesh's cell at a voxel's centre, or -1."""
 
     edges: list[Array]
     cell: Array
@@ -28,33 +35,50 @@ class Voxels:
 
 
 class Site:
-    """The site of a stored result. Positions are (x, y, z) throughout, and y is 0 in a section."""
+    """The site of a stored result. Positions are (x, y, z) on the map, and y is 0 in a section.
+
+    The view, from `low` to `high`, and the voxels are in the `frame`, which turns with a turned box.
+    """
 
     def __init__(self, result: Result, truth: Result | None = None) -> None:
         self.result = result
         self.summary = result.summary
         self.store = result.store
         self.section = self.store.section
+        self.case = self.store.case_tables()
         self.title = str(self.summary.get("title") or result.folder.resolve().name)
+        self.display = Display.of(self.store)
+        self.salt, self.clock, self.limit = self.display.salt, self.display.clock, self.display.limit
+        self.quantities: dict[str, Quantity] = quantities(self.display)
+        self.plan = Plan(self.store)
+        self.frame = self.plan.frame
         self.measured = {name: fit for name, fit in result.fits.items() if fit.observed is not None}
         #: The data sets that have measured values but were not fitted.
         self.held_out = {name for name in self.summary.get("holdout") or [] if name in self.measured}
-        fitted = [fit for name, fit in self.measured.items() if name not in self.held_out]
+        fitted = {name: fit for name, fit in self.measured.items() if name not in self.held_out}
         #: The data sets whose places the figures mark: of an inversion, only those that shaped it.
-        self.marked = fitted if self.summary.get("command") == "invert" else list(result.fits.values())
+        self.marked = fitted if self.summary.get("command") == "invert" else result.fits
         wells: dict[str, dict[str, Any]] = self.summary.get("wells") or {}
         #: The wells whose salinity is known through time, saltiest first.
         self.histories = dict(
             sorted(((n, w) for n, w in wells.items() if w.get("salinity")), key=lambda item: -max(item[1]["salinity"]))
         )
-        #: Each well's (x, y, bottom, top).
+        #: The (x, y, bottom, top) of each well of the case.
         self.screens = {
             name: (well["position"][0], 0.0 if self.section else well["position"][1], *well["screen"])
             for name, well in wells.items()
             if "position" in well and "screen" in well
         }
+        self.readings = well_readings(result)
+        #: The same of the wells in which samples or heads alone were taken.
+        self.monitored: dict[str, tuple[float, ...]] = {}
+        for each in (each for each in self.readings if each.well not in self.screens):
+            z = [*each.screens.ravel(), *self.monitored.get(each.well, ())[2:]]
+            self.monitored[each.well] = (*each.place, min(z), max(z))
         self.electrodes = self._positions("ert")
         self.samples = self._positions("samples", "heads")
+        self.soundings = self._positions("em", "resistivity")
+        self.logs = self._positions("logs")
         self._truth = self._transfer(truth) if truth else {}
         self.low, self.high = self._view()
 
@@ -79,51 +103,86 @@ class Site:
     def seconds(self, end: str) -> float:
         return float(self.store.times[0 if end == "start" else -1])
 
+    def when(self, end: str = "end") -> str:
+        """Such as "on 3 Mar 2025", or "after 45 days". It is empty for a run of one moment."""
+        if self.display.steady:
+            return "in the steady state"
+        return self.clock.when(self.seconds(end)) if self.clock.duration or self.clock.start else ""
+
+    def dry(self, end: str = "end") -> Array:
+        """To add to a field: NaN in the cells above the water table, and else 0."""
+        return np.where(wet_shares(self.result, end) > 0, 0.0, np.nan)
+
+    @cached_property
+    def members(self) -> Array:
+        """The last salinity of each member of the uncertainty. There may be none."""
+        if "members-salinity" not in self.result.arrays:
+            return np.empty((0, len(self.store.cells)))
+        return self.result.array("members-salinity")[:_MOST_MEMBERS]
+
+    @cached_property
+    def coast(self) -> Lines:
+        return coast(self.case, self.plan)
+
     @cached_property
     def layer(self) -> Array:
         return self.store.over_cells("layer.npy")
 
     @cached_property
-    def jacobians(self) -> Array:
-        """The determinant of each cell's map at its first vertex: signed, and in proportion to the cell's volume."""
-        points, cells = self.store.points[:, self.store.axes], self.store.cells
-        spanning = [1, 2, 4] if self.store.cell_type == "hexahedron" else [1, 2, 3][: points.shape[1]]
-        return np.linalg.det(points[cells[:, spanning]] - points[cells[:, :1]])
+    def volumes(self) -> Array:
+        """Negative in a left-handed cell."""
+        return volumes(self.store)
 
-    def locate(self, x: Array, y: Array, z: Array) -> Array:
-        """The cell at each point of a grid within the view, or -1."""
-        if boxes := self._boxes:
-            rows = (np.searchsorted(edges[1:-1], at) for edges, at in zip(boxes.edges, (x, y, z), strict=True))
-            return boxes.cell[np.ix_(*rows)]
-        grid = np.stack(np.meshgrid(x, y, z, indexing="ij"), axis=-1)
-        return self.store.locate(grid.reshape(-1, 3)).reshape(grid.shape[:3])
+    def locate(self, points: Array) -> Array:
+        """The cell at each point, or -1."""
+        if not (boxes := self._boxes):
+            return self.store.locate(points.reshape(-1, 3)).reshape(points.shape[:-1])
+        along = np.moveaxis(self.frame.own(points), -1, 0)
+        voxel = tuple(np.searchsorted(edges[1:-1], at) for edges, at in zip(boxes.edges, along, strict=True))
+        inside = [
+            np.abs(at - at.clip(edges[0], edges[-1])) < 1e-6 for edges, at in zip(boxes.edges, along, strict=True)
+        ]
+        return np.where(np.all(inside, axis=0), boxes.cell[voxel], -1)
 
     @cached_property
     def voxels(self) -> Voxels:
         """The view on a grid of bounded size: the mesh's own, if it is one."""
-        boxes, points = self._boxes, self.store.points
+        boxes, points = self._boxes, self.plan.points
         whole = np.array_equal([self.low, self.high], [points.min(axis=0), points.max(axis=0)])
         if boxes and whole and boxes.cell.size <= _VOXELS:
             return boxes
         edges = [np.linspace(self.low[axis], self.high[axis], count + 1) for axis, count in enumerate(self._shape())]
-        return Voxels(edges, self.locate(*map(middles, edges)))
+        u, v, z = map(middles, edges)
+        places = self.frame.on_map(np.stack(np.meshgrid(u, v, indexing="ij"), axis=-1))
+        return Voxels(edges, self.plan.verticals.under(places).cell_at(z[None]).reshape(len(u), len(v), len(z)))
 
-    def column(self, x: float, y: float) -> Array:
-        """The cells in the column of voxels nearest to a position, from the bottom up."""
-        i, j = (np.abs(centres - at).argmin() for centres, at in zip(self.voxels.centres, (x, y), strict=False))
+    def column(self, u: float, v: float) -> Array:
+        """The cells in the column of voxels nearest to a position in the frame, from the bottom up."""
+        i, j = (np.abs(centres - at).argmin() for centres, at in zip(self.voxels.centres, (u, v), strict=False))
         return self.voxels.cell[i, j]
 
-    def ground(self, x: float, y: float) -> float:
-        """The elevation of the top of the mesh, to within a voxel."""
-        filled = self.voxels.edges[2][1:][self.column(x, y) >= 0]
+    def ground(self, u: float, v: float) -> float:
+        """The elevation of the top of the mesh at a position in the frame, to within a voxel."""
+        filled = self.voxels.edges[2][1:][self.column(u, v) >= 0]
         return float(filled[-1] if len(filled) else self.high[2])
+
+    @property
+    def on_a_map(self) -> bool:
+        """Whether x and y are eastings and northings."""
+        return not self.section and bool(self.summary.get("crs") or np.abs(self.store.points[0, :2]).min() > 1e5)
+
+    @property
+    def axis_names(self) -> Sequence[str]:
+        """Of the frame."""
+        if self.store.map.line:
+            return "chainage", "y", "z"
+        return ("x′", "y′", "z") if self.frame.angle else ("x", "y", "z")
 
     @cached_property
     def _boxes(self) -> Voxels | None:
         """The mesh as a rectilinear grid, if it is one: points are then found with no search."""
-        points, cells = self.store.points, self.store.cells
-        edges = [np.unique(along.round(6)) for along in points.T]
-        edges = [along if len(along) > 1 else along.repeat(2) for along in edges]
+        points, cells = self.plan.points, self.store.cells
+        edges = [along if len(along) > 1 else along.repeat(2) for along in self.plan.edges]
         shape = [len(along) - 1 for along in edges]
         if np.prod(shape, dtype=float) != len(cells) or self.store.cell_type in ("triangle", "tetrahedron"):
             return None
@@ -143,7 +202,7 @@ class Site:
 
     def _positions(self, *kinds: str) -> Array:
         """The distinct points of these kinds of data, sorted by x, y and z."""
-        found = [fit.positions.reshape(-1, 3) for fit in self.marked if fit.kind in kinds]
+        found = [fit.positions.reshape(-1, 3) for fit in self.marked.values() if fit.kind in kinds]
         points = np.concatenate([np.empty((0, 3)), *found])
         if self.section:
             points[:, 1] = 0
@@ -153,12 +212,13 @@ class Site:
 
     def _view(self) -> tuple[Array, Array]:
         """The whole aquifer; or for ERT alone, the part of the mesh that the electrodes reach."""
-        low, high = self.store.points.min(axis=0), self.store.points.max(axis=0)
-        if self.ends("salinity") or len(self.electrodes) < 2:
+        low, high = self.plan.points.min(axis=0), self.plan.points.max(axis=0)
+        if self.ends("salinity") or len(self.electrodes) < 2 or len(self.soundings):
             return low, high
-        reach = np.ptp(self.electrodes, axis=0).max() * np.array([0.1, 0.1, 0.3])
-        first = np.maximum(low, self.electrodes.min(axis=0) - reach)
-        last = np.minimum(high, self.electrodes.max(axis=0) + reach)
+        electrodes = self.frame.own(self.electrodes)
+        reach = np.ptp(electrodes, axis=0).max() * np.array([0.1, 0.1, 0.3])
+        first = np.maximum(low, electrodes.min(axis=0) - reach)
+        last = np.minimum(high, electrodes.max(axis=0) + reach)
         return (first, last) if (first < last)[self.store.axes].all() else (low, high)
 
     def _transfer(self, truth: Result) -> dict[str, Array]:
@@ -174,7 +234,3 @@ class Site:
 
             cells[cells < 0] = cells[cells >= 0][KDTree(centres[cells >= 0]).query(centres[cells < 0])[1]]
         return {end: truth.field("salinity", end)[cells] for end in ("start", "end")}
-
-
-def middles(edges: Array) -> Array:
-    return (edges[1:] + edges[:-1]) / 2

@@ -123,7 +123,7 @@ function drawSolid(canvas, site, field, faces, view, cut) {
   }
   [1, 2].forEach((bit, axis) => {
     const [x, y] = [0, 1].map((a) => (box[lowest][a] + box[lowest ^ bit][a]) / 2);
-    write(context, `${"xy"[axis]}: ${coordinate(site.size[axis])} m`, x, y + 16, x < box[lowest][0] ? "right" : "left");
+    write(context, `${site.axes[axis]}: ${coordinate(site.size[axis])} m`, x, y + 16, x < box[lowest][0] ? "right" : "left");
   });
   if (stretch > 1) write(context, `Heights ×${stretch}`, width - 4, height - 10, "right");
 }

@@ -12,12 +12,12 @@ from matplotlib.lines import Line2D
 from matplotlib.tri import Triangulation
 
 from fe_swi.fem.operators import Array
-from fe_swi.report.quantities import QUANTITIES
+from fe_swi.report.marks import BOREHOLE, ELECTRODE, SAMPLE, SCREEN
+from fe_swi.report.quantities import Quantity
 from fe_swi.report.salinity import compared, moment
-from fe_swi.report.sheet import ELECTRODE, FAINT, INK, RED, SAMPLE, SCREEN, Sheet
+from fe_swi.report.sheet import FAINT, RED, Sheet
 from fe_swi.report.site import Site
 
-_SALINITY = QUANTITIES["salinity"]
 _ELEVATION, _TURN = np.radians(27), np.radians(58)
 _VTK_CELLS = {
     "hexahedron": (pyvista.CellType.HEXAHEDRON, [0, 1, 3, 2, 4, 5, 7, 6]),
@@ -28,7 +28,6 @@ _SAND = np.array([0.905, 0.87, 0.79])
 _CONTOURS = 8
 _SUBMERGED = 0.28
 _WELL_HEAD = {"color": RED, "linewidth": 1, "marker": "o", "markersize": 4, "markevery": [1], "zorder": 5}
-_BOREHOLE = {"color": INK, "linewidth": 0.5, "zorder": 4}
 
 #: Triangles in the camera's coordinates, (n, 3, 3), and the colours of their corners.
 type _Painted = tuple[Array, Array]
@@ -49,7 +48,7 @@ class _Camera:
 def salt_bodies(site: Site) -> Sheet:
     """The water that is saltier than one level, as truth, first guess and estimate, at the start and the end."""
     states, ends = compared(site), site.ends("salinity")
-    camera = _camera(site)
+    camera, salt = _camera(site), site.quantities["salinity"]
     grid = _grid(site, camera)
     far, near = _walls(grid)
     outlines = [_segments(wall.extract_feature_edges(50, manifold_edges=False))[:, :, :2] for wall in (far, near)]
@@ -59,7 +58,7 @@ def salt_bodies(site: Site) -> Sheet:
     (left, bottom, _), (right, top, _) = corners.min(axis=0) - 0.05, corners.max(axis=0) + 0.05
     width = {1: 6.0, 2: 4.8, 3: 3.9}[len(states)]
     stretch = camera.scale[2] / camera.scale[0]
-    note = f"Water saltier than {level:g}" + (f"; heights ×{stretch:.0f}" if stretch > 1 else "")
+    note = f"Water saltier than {site.salt.text(level)}" + (f"; heights ×{stretch:.0f}" if stretch > 1 else "")
     heights = [width * (top - bottom) / (right - left)] * len(ends)
     caption = f"{note}. The lines on its surface are contours of elevation."
     sheet = Sheet(site.title, caption, len(states), width, heights, gap=(0.05, 0.1), left=0.5)
@@ -71,8 +70,8 @@ def salt_bodies(site: Site) -> Sheet:
         salinity = _at_vertices(site, site.values(name, end))
         grid["salinity"] = salinity
         far["salinity"] = near["salinity"] = salinity[far["vertex"]]
-        _paint(axes, [_lit(far, 0.92)], zorder=0)
-        _paint(axes, _body(grid, near, level, camera), zorder=2)
+        _paint(axes, [_lit(far, 0.92, salt)], zorder=0)
+        _paint(axes, _body(grid, near, level, camera, salt), zorder=2)
         for outline, zorder in zip(outlines, (1, 3), strict=True):
             axes.add_collection(LineCollection(list(outline), colors=FAINT, linewidths=0.5, zorder=zorder))
         if (row, column) == (len(ends) - 1, 0):
@@ -84,15 +83,11 @@ def salt_bodies(site: Site) -> Sheet:
             axes.text(
                 -0.04, 0.5, moment(site, end), size=12, rotation=90, va="center", ha="right", transform=axes.transAxes
             )
-    sheet.colour_bar(_SALINITY, _SALINITY.scale([np.zeros(1)]), 0, len(ends) - 1)
-    marks = [
-        ("well screen", len(site.screens), SCREEN),
-        ("electrode", len(site.electrodes), ELECTRODE),
-        ("sample", len(site.samples), SAMPLE),
-    ]
-    handles = [Line2D([], [], linewidth=7, color=_SALINITY.colours(level), label=note)]
-    handles += [Line2D([], [], label=label, **style) for label, count, style in marks if count]
-    sheet.figure.legend(handles=handles, loc="lower center", ncols=4, markerscale=1.6, fontsize=10)
+    sheet.colour_bar(salt, salt.scale([]), 0, len(ends) - 1)
+    marks = [(len(site.screens), SCREEN), (len(site.electrodes), ELECTRODE), (len(site.samples), SAMPLE)]
+    handles = [Line2D([], [], linewidth=7, color=tuple(_colours(salt, level)), label=note)]
+    handles += [Line2D([], [], **style) for count, style in marks if count]
+    sheet.figure.legend(handles=handles, loc="lower center", ncols=2 * len(states), markerscale=1.6)
     return sheet
 
 
@@ -113,9 +108,9 @@ def _camera(site: Site) -> _Camera:
 def _grid(site: Site, camera: _Camera) -> pyvista.UnstructuredGrid:
     """The mesh in the camera's coordinates, with every cell right-handed so that normals point outward."""
     kind, order = _VTK_CELLS[site.store.cell_type]
-    points, cells = camera.project(site.store.points), site.store.cells.copy()
+    points, cells = camera.project(site.plan.points), site.store.cells.copy()
     mirrored = [1, 0, 2, 3] if len(order) == 4 else [1, 0, 3, 2, 5, 4, 7, 6]
-    left_handed = site.jacobians < 0
+    left_handed = site.volumes < 0
     cells[left_handed] = cells[left_handed][:, mirrored]
     return pyvista.UnstructuredGrid({kind: cells[:, order]}, points)
 
@@ -138,18 +133,20 @@ def _at_vertices(site: Site, values: Array) -> Array:
     return total / np.maximum(np.bincount(cells.ravel(), minlength=count), 1)
 
 
-def _body(grid: pyvista.UnstructuredGrid, near: pyvista.PolyData, level: float, camera: _Camera) -> list[_Painted]:
+def _body(
+    grid: pyvista.UnstructuredGrid, near: pyvista.PolyData, level: float, camera: _Camera, salt: Quantity
+) -> list[_Painted]:
     """The isosurface with its contours, and the part of the near walls that it encloses."""
     sides, front = near.clip_scalar(scalars="salinity", value=level, invert=False), grid.contour([level], "salinity")
-    painted = [_lit(sides.triangulate(), 0.8)] if sides.n_cells else []
+    painted = [_lit(sides.triangulate(), 0.8, salt)] if sides.n_cells else []
     if front.n_cells:
         front = front.smooth_taubin(n_iter=20, pass_band=0.05, boundary_smoothing=False)
-        painted.append(_lit(front, 0.45))
+        painted.append(_lit(front, 0.45, salt))
         up = camera.frame[:, 2]
         front["height"], heights = front.points @ up, grid.points @ up
         levels = np.linspace(heights.min(), heights.max(), _CONTOURS + 2)[1:-1]
         ribbons = _ribbons(_segments(front.contour(levels, "height")), 0.0009)
-        painted.append((ribbons, np.broadcast_to(0.62 * np.array(_SALINITY.colours(level)[:3]), ribbons.shape)))
+        painted.append((ribbons, np.broadcast_to(0.62 * _colours(salt, level), ribbons.shape)))
     return painted
 
 
@@ -165,13 +162,17 @@ def _ribbons(segments: Array, half_width: float) -> Array:
     return np.concatenate([np.stack([a - side, a + side, b + side], 1), np.stack([a - side, b + side, b - side], 1)])
 
 
-def _lit(surface: pyvista.PolyData, ambient: float) -> _Painted:
+def _colours(salt: Quantity, salinity: Any) -> Array:
+    return np.asarray(salt.colours(salt.scale([])(salinity)))[..., :3]
+
+
+def _lit(surface: pyvista.PolyData, ambient: float, salt: Quantity) -> _Painted:
     """The surface coloured by its salinity, in which fresh ground is the colour of sand."""
     surface = surface.compute_normals(cell_normals=False, split_vertices=True, feature_angle=60)
     normals, salinity = np.asarray(surface["Normals"]), np.asarray(surface["salinity"], float)
     light = np.clip(normals @ _LIGHT * np.where(normals[:, 2] < 0, -1, 1), 0, 1)[:, None]
-    colours = _SALINITY.colours(salinity)[:, :3]
-    colours += np.clip(1 - salinity / 0.25, 0, 1)[:, None] * (_SAND - colours)
+    colours = _colours(salt, salinity)
+    colours += np.clip(1 - salinity / (salt.limit or 1), 0, 1)[:, None] * (_SAND - colours)
     colours = np.clip(colours * (ambient + (1.1 - ambient) * light) + 0.35 * (1 - ambient) * light**14, 0, 1)
     return np.asarray(surface.points)[surface.regular_faces], colours[surface.regular_faces]
 
@@ -191,7 +192,7 @@ def _label_sides(axes: Axes, site: Site, corners: Array) -> None:
     lowest = int(corners[:, 1].argmin())
     for axis, other in enumerate(corners[[lowest ^ 4, lowest ^ 2]]):
         (x, y, _), (dx, dy, _) = (corners[lowest] + other) / 2, other - corners[lowest]
-        text = f"{'xy'[axis]}: {site.high[axis] - site.low[axis]:.5g} m"
+        text = f"{site.axis_names[axis]}: {site.high[axis] - site.low[axis]:.5g} m"
         axes.text(x, y - 0.045, text, rotation=np.degrees(np.arctan(dy / dx)), ha="center", va="center", size=9)
 
 
@@ -206,15 +207,16 @@ def _draw_instruments(axes: Axes, site: Site, camera: _Camera, salty: Array) -> 
         cells = site.column(x, y)
         return float(site.voxels.edges[2][1:][(cells >= 0) & salty[cells]].max(initial=-np.inf))
 
-    deepest = {(x, y): z for x, y, z in site.samples[::-1]}
+    samples, screens = site.frame.own(site.samples), list(site.frame.own(np.reshape([*site.screens.values()], (-1, 4))))
+    deepest = {(x, y): z for x, y, z in samples[::-1]}
     boreholes = [(x, y, z, max(z, site.ground(x, y))) for (x, y), z in deepest.items()]
-    for pipes, style in ((boreholes, _BOREHOLE), (list(site.screens.values()), SCREEN)):
+    for pipes, style in ((boreholes, BOREHOLE | {"path_effects": []}), (screens, SCREEN)):
         lines = [[(x, y, z) for z in (low, np.clip(emerges(x, y), low, high), high)] for x, y, low, high in pipes]
         draw([line[:2] for line in lines], True, style)
         draw([line[1:] for line in lines], False, style)
-    under = np.array([z < emerges(x, y) for x, y, z in site.samples], bool)
-    draw([site.samples[under]], True, SAMPLE)
-    draw([site.samples[~under]], False, SAMPLE)
-    draw([site.electrodes], False, ELECTRODE | {"ms": 2, "mew": 0})
-    for x, y, _, top in site.screens.values():
+    under = np.array([z < emerges(x, y) for x, y, z in samples], bool)
+    draw([samples[under]], True, SAMPLE)
+    draw([samples[~under]], False, SAMPLE)
+    draw([site.frame.own(site.electrodes)], False, ELECTRODE | {"ms": 2, "mew": 0})
+    for x, y, _, top in screens:
         draw([[(x, y, top), (x, y, max(top, site.ground(x, y)) + 0.04 / camera.scale[2])]], False, _WELL_HEAD)

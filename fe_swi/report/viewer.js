@@ -27,8 +27,8 @@ function startViewer(site) {
   const [choice, time, normal, position, level] = ["field", "time", "normal", "position", "level"].map(element);
   const view = { azimuth: -1.0, elevation: 0.47 };
   let field, bytes, faces, describe, timer, seconds = Infinity;
-  // Each factor keeps a bound of its own. The other fields share one, so that their bodies can be compared.
-  const levels = new Map(), levelKey = () => (field.centred ? field.name : "");
+  // The salinities share a bound, so that their bodies can be compared. Each other field keeps its own.
+  const levels = new Map(), levelKey = () => (field.unit ? "" : field.name);
 
   function chooseField() {
     field = site.fields[choice.selectedIndex];
@@ -52,7 +52,7 @@ function startViewer(site) {
   function findBody() {
     const bound = level.valueAsNumber, below = field.centred ? bound < 128 : field.saltIsLow;
     const inside = (byte) => (below ? byte <= bound : byte >= bound);
-    element("bound").value = `${below ? "below" : "above"} ${rounded(valueOf(field, bound), 2)}`;
+    element("bound").value = `${below ? "below" : "above"} ${rounded(field.values[bound], 2)} ${field.unit}`;
     if (site.section) return;
     const [grid, values] = bytes.length > FINEST_BODY ? halved(site, bytes) : [site, bytes];
     faces = surfaceNet(grid, values, bound, inside);
@@ -65,7 +65,7 @@ function startViewer(site) {
 
   function draw() {
     const cut = { normal: Number(normal.value), at: site.centres[normal.value][position.value] };
-    element("where").value = `${"xyz"[cut.normal]} = ${coordinate(cut.at)} m`;
+    element("where").value = `${site.axes[cut.normal]} = ${coordinate(cut.at)} m`;
     describe = drawCut(element("cut"), site, field, bytes, cut.normal, position.valueAsNumber);
     if (!site.section) drawSolid(element("solid"), site, field, faces, view, cut);
   }
@@ -86,6 +86,8 @@ function startViewer(site) {
 
   site.fields.forEach((each) => choice.add(new Option(each.name)));
   document.querySelectorAll(".spatial").forEach((part) => { part.hidden = site.section; });
+  [0, 1].forEach((axis) => { normal.options[axis].text = `Section along ${site.axes[axis]}`; });
+  element("turned").hidden = !site.angle;
   choice.onchange = chooseField;
   time.oninput = () => { seconds = field.seconds[time.value]; showFrame(); };
   level.oninput = () => { levels.set(levelKey(), level.value); findBody(); draw(); };

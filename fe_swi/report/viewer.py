@@ -5,9 +5,10 @@ import zlib
 from typing import Any
 
 import numpy as np
+from matplotlib.colors import Normalize
 
 from fe_swi.fem.operators import Array
-from fe_swi.report.quantities import QUANTITIES, elapsed
+from fe_swi.report.quantities import Quantity
 from fe_swi.report.site import Site
 
 #: The most frames, and the most bytes before compression, of salinity and of each other time series.
@@ -27,15 +28,22 @@ def viewer_data(site: Site) -> dict[str, Any]:
         "section": site.section,
         "edges": [edges.tolist() for edges in voxels.edges],
         "slotSteps": _packed(np.diff(slots, prepend=0).astype("<i4")),
-        "fields": [_field(site, name, cells) for name in QUANTITIES if site.ends(name)],
-        "wells": [{"name": name, "screen": screen} for name, screen in site.screens.items()],
-        "electrodes": site.electrodes[:: len(site.electrodes) // _MOST_MARKS + 1].round(3).tolist(),
-        "samples": site.samples[:: len(site.samples) // _MOST_MARKS + 1].round(3).tolist(),
+        "fields": [_field(site, name, cells) for name in site.quantities if site.ends(name)],
+        "axes": site.axis_names,
+        "origin": site.frame.origin,
+        "angle": site.frame.angle,
+        "wells": [{"name": name, "screen": _marks(site, np.array([x]))[0]} for name, x in site.screens.items()],
+        "electrodes": _marks(site, site.electrodes),
+        "samples": _marks(site, site.samples),
     }
 
 
+def _marks(site: Site, points: Array) -> list[Any]:
+    return list(site.frame.own(points[:: len(points) // _MOST_MARKS + 1]).round(3).tolist())
+
+
 def _field(site: Site, name: str, cells: Array) -> dict[str, Any]:
-    quantity, times = QUANTITIES[name], _frame_times(site, name, len(cells))
+    quantity, times = site.quantities[name], _frame_times(site, name, len(cells))
     frames = np.array([site.values(name, time)[cells] for time in times])
     if quantity.log:
         frames = np.maximum(frames, 1e-9 * frames.max() + 1e-300)
@@ -45,22 +53,25 @@ def _field(site: Site, name: str, cells: Array) -> dict[str, Any]:
     return {
         "name": quantity.name,
         "label": quantity.label,
-        "low": scale.vmin,
-        "high": scale.vmax,
-        "log": quantity.log,
+        "unit": quantity.unit if quantity.limit else "",
+        "values": [
+            float(f"{x:.5g}") for x in quantity.shown(np.asarray(scale.inverse(np.linspace(0, 1, _LEVELS + 1))))
+        ],
         "centred": quantity.centred,
-        "level": _first_level(shares) if quantity.centred else (_LEVELS + 1) // 2,
+        "level": round(_LEVELS * _first_level(quantity, scale, shares)),
         "saltIsLow": name == "resistivity",
         "colours": quantity.colours(np.linspace(0, 1, _LEVELS + 1), bytes=True)[:, :3].tolist(),
         "seconds": seconds,
-        "times": [elapsed(time, site.seconds("end")) for time in seconds],
+        "times": [site.clock.text(time) for time in seconds],
         "frames": _packed(np.rint(_LEVELS * shares).astype(np.uint8)),
     }
 
 
-def _first_level(shares: Array) -> int:
-    """The bound of a factor's body: half-way along the scale from 1, on the side of the strongest anomaly."""
-    return round(_LEVELS * (0.75 if shares.max() + shares.min() >= 1 else 0.25))
+def _first_level(quantity: Quantity, scale: Normalize, shares: Array) -> float:
+    """The bound of the body. Of a factor: half-way along the scale from 1, on the side of the strongest anomaly."""
+    if quantity.centred:
+        return 0.75 if shares.max() + shares.min() >= 1 else 0.25
+    return float(scale(quantity.limit)) if quantity.limit else 0.5
 
 
 def _frame_times(site: Site, name: str, cells: int) -> list[str] | list[float]:

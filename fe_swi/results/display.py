@@ -50,10 +50,11 @@ class SaltUnit:
         unit = unit_of(given)
         if not unit or (converts(unit, "%") and not is_salt_content(unit)):
             return quantity(given, "1")
-        if not converts(unit, self.unit):
+        bases = (si for si in ("S/m", "kg/m^3", "1") if converts(unit, si) and converts(self.unit, si))
+        if not (base := next(bases, None)):
             own = f", or {self.name} in {self.unit}" * (self != SaltUnit())
             raise InputError(f'give a share of sea water, such as 0.02 or "2 %"{own}. [report] unit sets the measure.')
-        return float(self.salinity(number_of(given) * unit_size(unit, self.unit) / unit_size(self.unit, self.unit)))
+        return float(self.salinity(number_of(given) * unit_size(unit, base) / unit_size(self.unit, base)))
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,16 @@ class Display:
             dated.date(duration)
             clock = clock if time.get("steady") else dated
         return cls(salt, clock, stated.get("limit") or _earlier_limit(case), bool(time.get("steady")))
+
+
+def handed_on(store: Store) -> dict[str, Any]:
+    """The entries of a forecast's summary that say which result it began from, and keep that one's measure."""
+    summary, display, folder = store.summary, Display.of(store), store.folder.resolve()
+    clock, earlier = display.clock, summary.get("display") or {}
+    origin = {"command": summary.get("command"), "title": summary.get("title"), "folder": folder.name}
+    origin["end"] = clock.when(clock.duration) if clock.start or (clock.duration and not display.steady) else ""
+    origin["converged"] = summary.get("converged", (summary.get("origin") or {}).get("converged"))
+    return {"origin": origin, "display": earlier | {"inputs": [*earlier.get("inputs", ()), str(folder)]}}
 
 
 def _earlier_limit(case: dict[str, Any]) -> float:

@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -16,8 +16,10 @@ from fe_swi.formats.tables import write_table
 from fe_swi.formats.units import DAY
 from fe_swi.results.display import TOE, Display
 from fe_swi.results.plan import Lines, Plan, contour, round_levels, round_up
+from fe_swi.results.readings import well_readings
 from fe_swi.results.result import Result
 from fe_swi.results.verticals import Profiles
+from fe_swi.results.water import interface, wet_shares
 
 _NO_DATA = -9999.0
 _MOST_PIXELS = 25_000_000
@@ -26,6 +28,8 @@ _CONTOURS = 10
 _SECTION_ROWS = 200
 #: What can be mapped of the interface, in place of a field.
 _INTERFACE = ("interface_depth", "interface_elevation")
+#: A field that is a map without being sliced.
+_WATER_TABLE = "water_table"
 
 
 @dataclass(frozen=True)
@@ -65,13 +69,21 @@ class Request:
     def values(self) -> Array:
         """The field that is mapped. Of a vector, its size."""
         values = self.result.field("salinity" if self.name in _INTERFACE else self.name, self.time)
+        if self.name in _INTERFACE:  # it is not sought above the water table
+            return np.where(wet_shares(self.result, self.time) > 0, values, np.nan)
         return values if values.ndim == 1 else np.linalg.norm(values, axis=1)
+
+    @cached_property
+    def _interface(self) -> Callable[[Profiles, Array], Array]:
+        return interface(self.result, self.time, self.level)
 
     def mapped(self, profiles: Profiles, smooth: bool = False) -> Array:
         """What the map shows over each line. A slice has its cells' own values, unless it is to be `smooth`."""
         if self.name in _INTERFACE:
-            found = profiles.first_above(self.values, self.level)
+            found = self._interface(profiles, self.values)
             return profiles.ground - found if self.name == _INTERFACE[0] else found
+        if self.name == _WATER_TABLE and not self.sliced:
+            return profiles.of(self.values)[:, 0]
         z = profiles.ground[:, None] - self.depth if self.depth is not None else np.array([[self.elevation]])
         return (profiles.between(self.values, z) if smooth else _in_cells(self.values, profiles.cell_at(z)))[:, 0]
 
@@ -90,7 +102,7 @@ class Request:
             raise InputError(f"{self.name} is a map already, and takes no --elevation or --depth.")
         if self.salinity is not None and self.name not in (*_INTERFACE, "salinity"):
             raise InputError(f"--salinity places the interface, and says nothing of {self.name}.")
-        if len(self.values) and not (self.sliced or self.name in _INTERFACE or self.result.section):
+        if len(self.values) and not (self.sliced or self.name in (*_INTERFACE, _WATER_TABLE) or self.result.section):
             raise InputError(f"say where to slice {self.name}, with --elevation or --depth.")
 
 
@@ -159,7 +171,7 @@ def write_geojson(request: Request, file: Path) -> None:
 
 
 def write_histories(request: Request, file: Path) -> None:
-    """A row for each well and time."""
+    """A row for each pumped well and step, and then one for each sample and head."""
     salt, clock = request.display.salt, request.display.clock
     rows: list[dict[str, Any]] = []
     for name, well in (request.result.summary.get("wells") or {}).items():
@@ -169,6 +181,14 @@ def write_histories(request: Request, file: Path) -> None:
                 row |= {f"{end} ({salt.unit})": salt.of(well[end][k]) for end in ("lower", "upper")}
                 row |= {"chance": well["chance"][k]} if well.get("chance") else {}
             rows.append(row)
+    for each in well_readings(request.result):
+        of, unit = (salt.of, salt.unit) if each.salty else (np.asarray, "m")
+        values = {"time": each.times, "bottom (m)": each.screens[:, 0], "top (m)": each.screens[:, 1]}
+        values[salt.label if each.salty else f"{each.quantity} (m)"] = of(each.predicted)
+        values |= {} if each.observed is None else {f"measured ({unit})": of(each.observed)}
+        rows += [
+            {"well": each.well, **dict(zip(values, row, strict=True))} for row in zip(*values.values(), strict=True)
+        ]
     if not rows:
         raise InputError("the result has no well, and so no history.")
     times = [row.pop("time") for row in rows]
@@ -178,7 +198,7 @@ def write_histories(request: Request, file: Path) -> None:
     else:
         columns["time (day)"] = [time / DAY for time in times]
     for heading in dict.fromkeys(heading for row in rows for heading in row):
-        columns[heading] = [float(f"{row.get(heading, np.nan):.8g}") for row in rows]
+        columns[heading] = [float(f"{float(row.get(heading, np.nan)):.8g}") for row in rows]
     write_table(file, columns)
 
 

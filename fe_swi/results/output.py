@@ -24,6 +24,7 @@ REPORT = "report.html"
 BUDGET = "budget.csv"
 OPTIMISED = "optimised.toml"
 FIGURES = (
+    *("map", "sections", "wells", "samples", "hydrographs", "water-table", "budget"),
     *("salinity", "salinity-3d", "uncertainty", "forecast", "ground"),
     *("resistivity", "pseudosections", "fit", "convergence"),
     *("yield", "worth"),

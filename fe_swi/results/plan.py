@@ -26,9 +26,12 @@ class Frame:
     angle: float = 0.0
 
     @classmethod
-    def of(cls, points: Array) -> "Frame":
-        """The points that lie farthest west, south, east and north are a turned box's corners."""
+    def of(cls, points: Array, rotation: float = 0.0) -> "Frame":
+        """Without a `rotation` in degrees, a turned box is known by its corners: the farthest points in x and y."""
         plan = points[:, :2]
+        if rotation % 90:
+            trial = cls(tuple(plan[0]), float(np.radians(rotation)))
+            return cls(tuple(trial.on_map(trial.own(plan).min(axis=0))), trial.angle)
         corners = plan[[*plan.argmin(axis=0), *plan.argmax(axis=0)]]
         dx, dy = corners[1] - corners[0]
         angle = float((np.arctan2(dy, dx) + np.pi / 4) % (np.pi / 2) - np.pi / 4)
@@ -64,7 +67,7 @@ class Plan:
 
     def __init__(self, store: Store) -> None:
         self.store, self.verticals = store, Verticals(store)
-        self.frame = Frame() if store.section else Frame.of(store.points)
+        self.frame = Frame() if store.section else Frame.of(store.points, store.map.rotation)
         #: The mesh's vertices, in the frame.
         self.points = self.frame.own(store.points)
 
@@ -74,14 +77,39 @@ class Plan:
         return [along[np.diff(along, prepend=-np.inf) > _ALIKE] for along in np.sort(self.points.T)]
 
     @cached_property
-    def nodes(self) -> Array:
-        """The lattice on the map, (m, n, 2). That of a section has two rows, a metre apart."""
+    def _lattice(self) -> list[Array]:
+        """The edges of the nodes' patches, along each axis of the frame. A section is a metre wide."""
         u, v = self.edges[0], np.array([-0.5, 0.5]) if self.store.section else self.edges[1]
         if len(u) * len(v) > min(len(self.points), 5 * _MOST_NODES):
             step = max(self.verticals.width, np.sqrt(np.ptp(u) * np.ptp(v) / _MOST_NODES) * (len(v) > 2))
             u, v = (np.linspace(x[0], x[-1], int(np.ceil(np.ptp(x) / step)) + 1) for x in (u, v))
-        u, v = (np.concatenate([x[:1], middles(x), x[-1:]]) for x in (u, v))
-        return self.frame.on_map(np.stack(np.meshgrid(u, v[[0, -1]] if self.store.section else v), axis=-1))
+        return [u, v[[0, -1]] if self.store.section else v]
+
+    @cached_property
+    def _along(self) -> list[Array]:
+        return [np.concatenate([x[:1], middles(x), x[-1:]]) for x in self._lattice]
+
+    @cached_property
+    def nodes(self) -> Array:
+        """The lattice on the map, (m, n, 2)."""
+        return self.frame.on_map(np.stack(np.meshgrid(*self._along), axis=-1))
+
+    @property
+    def corners(self) -> Array:
+        """Of the patches round the nodes that are not on the walls, (m - 1, n - 1, 2)."""
+        return self.frame.on_map(np.stack(np.meshgrid(*self._lattice), axis=-1))
+
+    def at(self, at_nodes: Array, places: Array) -> Array:
+        """Linear between the nodes, of which those with NaN are left out."""
+        grid, own = at_nodes.reshape(self.nodes.shape[:2]), self.frame.own(places).T
+        u, v = (
+            np.interp(at, x, np.arange(len(x))).clip(0, len(x) - 1 - 1e-9)
+            for at, x in zip(own, self._along, strict=True)
+        )
+        around = [(i, j) for i in (u.astype(int), u.astype(int) + 1) for j in (v.astype(int), v.astype(int) + 1)]
+        values = np.array([grid[j, i] for i, j in around])
+        weights = np.array([(1 - abs(u - i)) * (1 - abs(v - j)) + 1e-12 for i, j in around]) * np.isfinite(values)
+        return (weights * np.nan_to_num(values)).sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-300)
 
     @cached_property
     def profiles(self) -> Profiles:
@@ -102,6 +130,22 @@ def contour(x: Array, y: Array, values: Array, level: float) -> Lines:
 
     lines = contour_generator(x, y, np.ma.masked_invalid(values), line_type="Separate").lines(level)
     return [line for line in map(np.asarray, lines) if len(line) > 1]
+
+
+def nearest(lines: Lines, places: Array) -> tuple[Array, Array, Array]:
+    """From each place to the lines: the distance, the nearest point, and the length of line before that point."""
+    if not lines or not len(places):
+        return np.full(len(places), np.inf), np.full((len(places), 2), np.nan), np.zeros(len(places))
+    starts, steps = (np.concatenate([part(x @ [1, 1j]) for x in lines]) for part in (lambda x: x[:-1], np.diff))
+    lengths, found = np.abs(steps), []
+    for block in np.array_split(places @ [1, 1j], len(places) * len(steps) // 10**6 + 1):
+        offsets = block[:, None] - starts
+        share = np.clip((offsets * steps.conj()).real / np.maximum(lengths**2, 1e-300), 0, 1)
+        k = np.abs(offsets - share * steps).argmin(axis=1)
+        share = share[np.arange(len(k)), k]
+        found.append([starts[k] + share * steps[k], np.cumsum(lengths)[k] - (1 - share) * lengths[k]])
+    points, before = np.concatenate(found, axis=1)
+    return np.abs(places @ [1, 1j] - points), np.column_stack([points.real, points.imag]), before.real
 
 
 def round_levels(low: float, high: float, most: int) -> Array:

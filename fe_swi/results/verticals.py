@@ -40,6 +40,9 @@ class Profiles:
     def base(self) -> Array:
         return np.fmin.reduce(self.bottom, axis=1)
 
+    def rows(self, chosen: Array) -> "Profiles":
+        return Profiles(self.cell[chosen], self.top[chosen], self.bottom[chosen], self.middle[chosen])
+
     def of(self, values: Array) -> Array:
         return np.append(values, np.nan)[self.cell]
 

@@ -65,7 +65,7 @@ class ResultWriter:
         if per_cell:
             values = gather_by_index(self._comm, values, self._domain.original_index)
         self._require_finite(name, values)
-        self._arrays.append(name)
+        self._arrays += [name] * (name not in self._arrays)
         self._write(lambda: save(self._store / f"array-{name}.npy", values))
 
     def hydraulics(self, owned: stored_heads.Hydraulics) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 
 from fe_swi.formats.ert.survey import Survey
 from fe_swi.mesh.domain import Domain
+from fe_swi.results.plan import Frame
 from fe_swi.results.result import Result, ResultWriter
 
 # isort: split
@@ -206,4 +207,86 @@ def ert_alone(folder, domain, relief=0.0):
     writer.snapshot("coverage", None, (1 + ground(points[:, 0], relief) - points[:, 2]) ** -5.0)
     add_readings(writer, [20] if domain.section else [8, 16, 24], relief)
     writer.finish({"command": "invert", "history": history(admm=False)}, "")
+    return Result.load(folder)
+
+
+UTM = Frame((412_345.0, 5_934_567.0), np.radians(25))
+HOME = "/home/ann smith/client 7"
+COASTAL_CASE = f"""
+[time]
+start = 2024-03-01
+[[layer]]
+name = "sand"
+porosity = "30 %"
+specific_yield = 0.2
+top = "{HOME}/terrain.tif"
+[[boundary]]
+type = "water"
+side = "west"
+salinity = "35 PSU"
+level = 0
+[[ert]]
+file = "{HOME}/field/north.dat"
+"""
+
+
+def plane(points, shift=0.0):
+    """Along the base of `coastal`, half sea water lies 135 m inland and 2 % lies 183 m inland, and then by `shift`."""
+    return np.clip((47 + shift - points[..., 0] - 6 * points[..., 2]) / 100, 0, 1)
+
+
+def coastal(folder, command="invert"):
+    """400 m by 240 m in UTM, with its coast at 25°, a water table, dates, chloride, named wells and members."""
+    grid = mesh.create_box(MPI.COMM_SELF, [[0, 0, -24], [400, 240, 4]], (40, 6, 14), mesh.CellType.hexahedron)
+    points = grid.geometry.x[grid.geometry.dofmaps[0]].mean(axis=1)
+    grid.geometry.x[:] = UTM.on_map(grid.geometry.x)
+    writer = ResultWriter(folder, Domain(grid, ("sand",), np.zeros(len(points), np.int32), {}))
+    times, shifts = np.linspace(0, 300 * DAY, 4), (-30, -20, -10, 0)
+    for time, shift in zip(times, shifts, strict=True):
+        table = (1 + shift / 100) * np.sqrt(points[:, 0] / 100)
+        writer.state(time, {"salinity": plane(points, shift), "head": table, "water_table": table})
+    writer.array("members-salinity", [plane(points, shift) for shift in (-20, -10, 10, 30)], per_cell=True)
+
+    along = np.linspace(0, 200, 21)
+    abmn = np.array([(a, a + 3 * n, a + n, a + 2 * n) for n in range(1, 6) for a in range(21 - 3 * n)])
+    lines = [
+        np.c_[20 + along, 0 * along + 60, 0 * along + 4],
+        np.c_[300 - 0.6 * along, 30 + 0.8 * along, 0 * along + 4],
+    ]
+    electrodes = np.concatenate([UTM.on_map(line)[abmn] for line in lines])
+    read = (5 + electrodes[:, 0, 0] - UTM.origin[0]) / Survey.from_positions(electrodes).geometric_factors()
+    writer.fit("ert-1", "ert", electrodes, read, 1.02 * read, 0.03 * np.abs(read))
+    flown = UTM.on_map(np.c_[20 + 1.8 * along, 215 + 0 * along, 30 + 0 * along])
+    writer.fit("em-1", "em", flown, along + 1, along + 2, 0 * along + 1)
+
+    rows = [("OW 1", 105, 100, z, k) for z in (-11, -19) for k in range(4)]
+    rows += [(WELL, 65, 180, z, 3) for z in (-5, -11, -17)] + [("OW 3", 165, 20, -21, 3)]
+    wells, *place, step = map(np.array, zip(*rows, strict=True))
+    place, naming = np.transpose(place).astype(float), {"wells": wells, "times": times[step]}
+    drawn = plane(place, np.take(shifts, step))
+    writer.fit("samples", "samples", UTM.on_map(place), drawn, drawn + 0.01, 0 * drawn + 0.02, **naming)
+    tide, hours = np.repeat(UTM.on_map([[105.0, 100, -11]]), 60, axis=0), np.linspace(0, times[-1], 60)
+    level, naming = 0.8 + 0.1 * np.sin(hours / 3e6), {"wells": np.array(["OW 1"] * 60), "times": hours}
+    writer.fit(
+        "heads", "heads", tide, level, level + 0.01 * np.cos(hours), 0 * level + 0.01, quantity="level", **naming
+    )
+
+    pumped = well(times, command == "forecast") | {"position": UTM.on_map([255.0, 140]), "screen": [-16, -8]}
+    pumped |= {"salinity": pumped["salinity"] / 20} if command == "invert" else {}
+    rain, drawn = np.cumsum([0, 9000, 3000, 7000]), np.arange(4) * -4000.0
+    flows = {("boundary", "rain"): rain, ("well", "PB 1"): drawn, ("storage", ""): -rain - drawn}
+    entries = [{"kind": k, "name": name, "water": x, "salt": x / 100} for (k, name), x in flows.items()]
+    chloride = {"name": "Chloride", "unit": "mg/L", "salinities": [0, 1], "values": [50, 19050]}
+    summary = {
+        "command": command,
+        "title": "Noordduin",
+        "converged": True,
+        "display": {"salt": chloride, "limit": 0.02, "inputs": [f"{HOME}/runs 2024/invert.toml"]},
+        "verdict": ["The estimate fits.", f"These fit worst: {HOME}/field/north.dat, line 7 (χ² = 9, 3 mg/L)."],
+        "warnings": ["runs 2024/invert.toml, line 3: 5 m/day", "/mnt/ann smith/x/a.csv is odd", "ann/b.csv: 1/2 full"],
+        "missed": [{"data": "ert", "place": "client 7/field/north.dat, line 7"}],
+        "wells": {"PB 1": pumped},
+        "budget": {"times": times, "entries": entries},
+    }
+    writer.finish(summary, COASTAL_CASE)
     return Result.load(folder)

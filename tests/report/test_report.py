@@ -12,20 +12,22 @@ from PIL import Image
 
 from fe_swi.errors import InputError
 from fe_swi.report import fit, ground, resistivity, write_report
-from fe_swi.report.cuts import Cut
+from fe_swi.report.cuts import Level, Section
 from fe_swi.report.quantities import QUANTITIES
 from fe_swi.report.resistivity import median_depth
 from fe_swi.report.sheet import house_style
 from fe_swi.report.site import Site
+from fe_swi.report.transects import across
 from fe_swi.results.output import FIGURES
 from fe_swi.results.result import Result, ResultWriter
 
 FITTED = {"fit", "convergence", "pseudosections"}
+ESTIMATED = {"map", "sections", "wells", "samples", "salinity", "salinity-3d"}
 EXPECTED = {
-    "simulation": {"salinity"},
+    "simulation": {"map", "salinity", "wells"},
     "forecast": {"salinity", "forecast", "ground"},
-    "monitoring": {"salinity", "salinity-3d", "ground", "fit", "pseudosections"},
-    "inversion": {"salinity", "salinity-3d", "uncertainty", *FITTED},
+    "monitoring": {*ESTIMATED, "ground", "fit", "pseudosections"},
+    "inversion": {*ESTIMATED, "uncertainty", *FITTED},
     "ert-line": {"resistivity", *FITTED},
     "ert-3d": {"resistivity", *FITTED},
 }
@@ -72,11 +74,10 @@ def test_a_result_gets_the_figures_that_it_supports(results, name):
 def test_a_cut_shows_what_a_probe_finds(results, name, normal, at):
     site, field = Site(results[name]), results[name].fields[0]
     normal, at = (1, 0.0) if site.section else (normal, at)
-    cut = Cut(site, normal, at, 2.0)
+    cut = Level(site, at, 2.0) if normal == 2 else Section(site, across(site, normal, at), 2.0)
     rows, columns = (index[::97] for index in np.nonzero(cut.cell >= 0))
     points = np.full((len(rows), 3), at)
-    for axis, index, count in ((0, columns, cut.cell.shape[1]), (3 - normal, rows, cut.cell.shape[0])):
-        points[:, axis] = site.low[axis] + (index + 0.5) / count * (site.high - site.low)[axis]
+    points[:, [0, 3 - normal]] = cut.low + (np.c_[columns, rows] + 0.5) / cut.cell.shape[::-1] * (cut.high - cut.low)
     agree = site.values(field)[cut.cell[rows, columns]] == results[name].probe(points, field)
     assert agree.mean() > 0.98  # a pixel's centre may lie on a facet
 
@@ -84,8 +85,7 @@ def test_a_cut_shows_what_a_probe_finds(results, name, normal, at):
 @pytest.mark.parametrize("name", made.BODIES)
 def test_each_field_of_the_ground_is_cut_through_its_own_body(results, name):
     section, plan = ground.cuts(Site(results["monitoring"]), name)
-    assert (section.normal, plan.normal) == (1, 2)
-    assert (section.at, plan.at) == pytest.approx(made.BODIES[name][1:])
+    assert (*section.transect.line[:, 1], plan.elevation) == pytest.approx(np.take(made.BODIES[name], [1, 1, 2]))
 
 
 def test_uniform_ground_is_cut_through_its_middle_and_a_changed_layer_through_that_layer(tmp_path):
@@ -185,7 +185,7 @@ def test_the_slider_shows_the_field_at_its_time_and_the_body_turns(results, brow
         browser.point("cut", (0.37, 0.45), pressed=False)
         value, x, z = map(float, re.findall(r"-?[\d.]+", browser.run("element('reading').value")))
         y = float(browser.run("element('where').value").split()[2])
-        assert value == pytest.approx(made.wedge(np.array([x, y, z]), days / 300), abs=0.008)
+        assert value == pytest.approx(100 * made.wedge(np.array([x, y, z]), days / 300), rel=0.02, abs=0.02)
         seen |= {value, picture(browser, "cut"), picture(browser, "solid")}
     browser.point("solid", (0.5, 0.5), (0.6, 0.5), (0.7, 0.55))
     assert len(seen | {picture(browser, "solid")}) == 10
