@@ -107,7 +107,9 @@ def _read_mesh(mesh: Mesh, context: Context) -> Mesh:
         context.refuse(mesh.at(rival), "the mesh is read from a file. Give either file, or size and cell_size.")
     for name in filter(mesh.gives, ("origin", "cells", "well_size", "coast_size")):
         context.notice(mesh.at(name), "this has no effect on a mesh that is read from a file.")
-    _check_placing(mesh, context)
+    if line := _check_placing(mesh, context).line:
+        with context.collect(mesh.at("line")):
+            line.one_line()
     if mesh.file is not None:
         with context.collect(mesh.at("file")):
             return replace(mesh, digest=context.files.mesh(mesh.file)[0])

@@ -10,11 +10,17 @@ from fe_swi.case.pixels import in_cells
 from fe_swi.case.water import chemistry
 from fe_swi.errors import InputError, log
 from fe_swi.fem.operators import Array
+from fe_swi.fem.points import extent
+from fe_swi.formats.gis.crs import may_be_degrees
 from fe_swi.geophysics.petrophysics import Archie
 from fe_swi.groundwater.aquifer import Aquifer
 from fe_swi.keys.mapped import RasterField
 from fe_swi.mesh.beds import bed_axes, bedded
 from fe_swi.mesh.domain import Domain
+from fe_swi.mesh.surface import place
+
+#: A mesh that lies so many metres from the origin is in map coordinates.
+_FAR_FROM_ORIGIN = 1e5
 
 
 def nearest(field: float | PointField | RasterField, domain: Domain, cells: Array | slice = slice(None)) -> Array:
@@ -26,9 +32,20 @@ def nearest(field: float | PointField | RasterField, domain: Domain, cells: Arra
         return np.full(len(centres), float(field))
     from scipy.spatial import KDTree
 
+    _doubt_degrees(field, domain)
     if (line := domain.frame.line) and line.on_map(field.points):
         return field.values[KDTree(field.points).query(np.column_stack([line.at(centres[:, 0]), centres[:, 1]]))[1]]
     return field.values[KDTree(domain.to_mesh(field.points)).query(centres)[1]]
+
+
+def _doubt_degrees(field: PointField, domain: Domain) -> None:
+    """The nearest point is found however far off it is, so nothing else would show this. Collective."""
+    plan, corners = field.points[:, :2], domain.frame.to_map(np.array(extent(domain.mesh))[:, :-1])
+    if may_be_degrees(plan) and np.ptp(plan, axis=0).all() and np.abs(corners).min(axis=0).max() > _FAR_FROM_ORIGIN:
+        raise InputError(
+            f"a table of values has points such as {place(plan[0], 'xy')}, and the mesh lies at "
+            f"{place(corners[0], 'xy')}. If they are degrees, head them 'longitude' and 'latitude'."
+        )
 
 
 class Layers:

@@ -1,13 +1,14 @@
 """Borehole logs of the ground's conductivity: a table, a LAS file, or a table that lists such files."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fe_swi.errors import InputError, log
+from fe_swi.formats.gis.frame import Frame
 from fe_swi.formats.intervals import IntervalData, read_conductivity, read_extents
 from fe_swi.formats.las import is_las, read_las
 from fe_swi.formats.tables import Table, write_table
@@ -41,6 +42,7 @@ class LogReader:
     table: Callable[[Path], Table]
     use: Callable[[Path], Path]
     wells: Wells = Wells()
+    frame: Frame = field(default_factory=Frame)
 
     def _completed(self, hole: Borehole, name: str) -> Borehole:
         if (i := self.wells.index.get(name)) is None:
@@ -55,6 +57,8 @@ class LogReader:
             las = read_las(self.use(path), hole.curve)
             if hole.position is None:
                 x, y = las.position()
+                if self.section and x is not None and y is not None:
+                    x, y = self.frame.onto_section(np.array([[x, y]]), lambda _: las.table.source)[0]
                 hole = replace(hole, position=None if x is None or (y is None and not self.section) else (x, y or 0.0))
             hole = replace(hole, collar=las.collar() if hole.collar is None else hole.collar, curve=las.curve)
             named = las.well in self.wells.index or self.wells.misspelt(las.well)
@@ -73,7 +77,7 @@ class LogReader:
         own["time"] = read_times(table, self.calendar).tolist()
         if table.has("collar"):
             own["collar"] = table.coordinates("collar", allow_empty=True).tolist()
-        if table.has(table.axis("x")):
+        if table.position_column():
             own["position"] = list(map(tuple, table.points(self.section, plan=True)[:, :2].tolist()))
         if self.wells.names and name_column(table):
             rows = WellRows(table, self.wells)
@@ -98,7 +102,7 @@ class LogReader:
         top, bottom = top + collar * below_collar, bottom + collar * below_collar
         if rows and hole.position is None:
             plan = rows.plan(self.section)
-        elif table.has(table.axis("x")):
+        elif table.position_column():
             plan = table.points(self.section, plan=True)[:, :2]
         elif hole.position is None:
             raise InputError(

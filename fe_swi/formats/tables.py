@@ -149,6 +149,11 @@ class Table(TextColumns):
         size = unit_size(in_metres, "m") if in_metres else 1.0
         return points / (unit_length(crs) if in_metres and abs(size / unit_length(crs) - 1) > 1e-5 else size), crs
 
+    def position_column(self) -> str | None:
+        """The column of x or of longitude, if the rows have positions."""
+        degrees = self._in_degrees()
+        return degrees[0] if degrees else self.first_of(*AXES["x"])
+
     def _in_degrees(self) -> tuple[str, str] | None:
         """The columns of longitude and latitude, if the table has no others for its positions."""
         if self.frame is None or self.has(self.axis("x")):

@@ -106,7 +106,7 @@ def _plan(table: Table, section: bool) -> np.ndarray:
 
 def name_column(table: Table) -> str | None:
     """The column that names each row's well."""
-    candidates = NAME if table.has(table.axis("x")) else (*NAME, *_OTHER_NAMES)
+    candidates = NAME if table.position_column() else (*NAME, *_OTHER_NAMES)
     return next((name for name in candidates if name in table.names), None)
 
 
@@ -174,7 +174,7 @@ class WellRows:
 
     def plan(self, section: bool) -> np.ndarray:
         """x and y, (n, 2). In a section y is 0."""
-        table, found, x = self._table, self._listed(self._wells.plan), self._table.axis("x")
+        table, found, x = self._table, self._listed(self._wells.plan), self._table.position_column() or "x"
         own = np.array([bool(cell) for cell in table.filled(x)]) if table.has(x) else np.zeros(len(table), bool)
         self._require(~own & np.isnan(found[:, 0]), [x], "place", "Or name each row's well in a column 'well'.")
         if own.any():

@@ -39,7 +39,7 @@ def lengthened(
     The quantity is the one that the headings name and that is accepted, or else the `default` for their unit. Empty
     cells give no rows, unless `gaps` are wanted. Columns of wells that are not known are refused, but with `others`.
     """
-    if not wells.names or name_column(table) or table.has(table.axis("x")):
+    if not wells.names or name_column(table) or table.position_column():
         return table
     parsed = [_column(i, heading, wells) for i, heading in enumerate(table.header)]
     if not others and (any(parsed) or not any(map(accepts, table.names))):

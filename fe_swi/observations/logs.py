@@ -49,7 +49,9 @@ class LogsKeys(IntervalKeys):
             return logs
         with context.collect(logs.at("file")):
             files, hole = context.files, Borehole(logs.position, logs.collar, logs.curve, logs.unit, logs.depths)
-            reader = LogReader(context.section, context.calendar, logs.interval, files.table, files.use, context.wells)
+            reader = LogReader(
+                context.section, context.calendar, logs.interval, files.table, files.use, context.wells, files.frame
+            )
             data = reader.read(logs.file, replace(hole, well=logs.well))
             if not np.isnan(data.times).all() and logs.salinity is not None:
                 raise InputError("its rows have times, but salinity says that they are from outside the run.")

@@ -289,3 +289,15 @@ def test_refusals(settings, cause):
     write_features(Path("two.geojson"), [shapely.Polygon(on_map(ELL + shift)) for shift in (0, 100)])
     with pytest.raises(InputError, match=cause):
         load(TURNED + SAND, settings)
+
+
+def test_wells_in_longitude_and_latitude_are_converted_and_bare_degrees_are_refused():
+    (lon, lat), (lon2, lat2) = converted(on_map([[20, 10], [50, 30]]), "EPSG:4326")
+    Path("wells.csv").write_text(f"well,Longitude (°),Latitude (°),top,bottom\nB1,{lon},{lat},-2,-6\n")
+    Path("samples.csv").write_text(f"well,lon,lat,z\nB1,,,-3\n,{lon2},{lat2},-3\n")
+    text = f'{TURNED}crs = 25832\n{SAND}{RUN}[wells]\nfile = "wells.csv"\n[samples]\nfile = "samples.csv"\n'
+    found = load(text, purpose="simulate").samples.positions()
+    np.testing.assert_allclose(found, on_map([[20, 10, -3], [50, 30, -3]]), rtol=0, atol=1e-3)
+    write_rows(Path("n.csv"), "x,y,z,porosity\n", [[lon, lat, -3, 0.2], [lon2, lat2, -3, 0.3]])
+    with pytest.raises(InputError, match="If they are degrees"):
+        Site(load(text, {"layer.1.porosity": "n.csv"}, "simulate"), MPI.COMM_SELF)

@@ -177,7 +177,7 @@ def open_xyz(table: Table, values: np.ndarray) -> Source | None:
         if np.abs(levels[0] + step * indices[-1] - along).max() > 0.02 * step:
             return None
         transform[axis, [axis, 2]] = step, levels[0] - step / 2
-    if (indices[0].max() + 1) * (indices[1].max() + 1) > 4 * len(points):
+    if len(points) < 4 or (indices[0].max() + 1) * (indices[1].max() + 1) > 4 * len(points):
         return None
     column, row = np.array(indices, dtype=int)
     grid = np.full((row.max() + 1, column.max() + 1), np.nan)
