@@ -1,5 +1,6 @@
 """The kinds of value that may come from a table: surfaces, fields and time series."""
 
+from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -108,8 +109,20 @@ def _read_surface(source: ValueSource, context: Context) -> np.ndarray | Raster:
     table = _table(source, context)
     measured = read_measured(table, source.column or table.axis("z"), "m")
     if not source.column:
-        return measured.table.points(context.section, projected=False)
+        points = measured.table.points(context.section, projected=False)
+        if path.suffix.lower() == ".xyz" and not context.section:
+            _doubt_gaps(measured)
+        return points
     return np.column_stack([measured.table.plan(context.section, projected=False), measured.values])
+
+
+def _doubt_gaps(measured: Measured) -> None:
+    """A grid that has a header is read as scattered points, between which a surface passes over any gap."""
+    with suppress(InputError):
+        grid = open_xyz(table := measured.table, measured.values)
+        if grid and (count := grid.shape[0] * grid.shape[1] - len(table)) > 0:
+            fix = "Without the header it is a raster, whose gaps are refused."
+            table.warn(table.axis("z"), f"the surface is drawn across {count} points that this grid lacks. {fix}")
 
 
 def _doubt_codes(values: list[Entry], entry: Entry, label: str, context: Context) -> None:

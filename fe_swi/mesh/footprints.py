@@ -41,7 +41,9 @@ def _target(refinement: Refinement, footprint: Footprint) -> Sequence[float] | s
     if not (0 < refinement.size < np.inf and 0 < refinement.growth < np.inf and 0 <= refinement.radius < np.inf):
         raise InputError(f"{where}: size and growth must be positive, and radius must not be negative.")
     if isinstance(near, Shape):
-        return _near_lines(near.lines or [ring for rings in near.polygons for ring in rings], footprint, where)
+        return _near_lines(
+            near.lines or [ring for rings in near.polygons for ring in rings], refinement.size, footprint, where
+        )
     sides = [name for name, (axis, _) in COMPASS.items() if axis < dim]
     if not (near in sides if isinstance(near, str) else len(near) >= dim):
         raise InputError(f"{where}: expected a point [x, y] or one of the sides {', '.join(sides)}.")
@@ -53,8 +55,8 @@ def _target(refinement: Refinement, footprint: Footprint) -> Sequence[float] | s
     return tuple(target)
 
 
-def _near_lines(lines: Sequence[Array], footprint: Footprint, where: str) -> Sequence[float] | Shape:
-    """Their part over the footprint. In a section, the place on it that is nearest to them."""
+def _near_lines(lines: Sequence[Array], size: float, footprint: Footprint, where: str) -> Sequence[float] | Shape:
+    """Their part over the footprint, to a tenth of this `size`. In a section, the place on it that is nearest to them."""
     import shapely
 
     low, high = footprint.origin, footprint.origin + footprint.size
@@ -63,7 +65,7 @@ def _near_lines(lines: Sequence[Array], footprint: Footprint, where: str) -> Seq
         nearest = shapely.get_point(shapely.shortest_line(trace, shapely.MultiLineString(list(lines))), 0)
         return (float(low[0] + trace.project(nearest)),)
     whole, margin = shapely.MultiLineString(list(map(footprint.from_map, lines))), footprint.spacing.max()
-    inside = shapely.get_parts(shapely.clip_by_rect(whole, *(low - margin), *(high + margin)))
+    inside = shapely.get_parts(shapely.clip_by_rect(whole, *(low - margin), *(high + margin)).simplify(size / 10))
     if not len(inside):
         raise InputError(f"{where}: it does not come near the mesh.")
     return Shape(tuple(map(shapely.get_coordinates, inside)))

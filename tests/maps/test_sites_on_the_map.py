@@ -15,6 +15,7 @@ from fe_swi.case.layers import Layers
 from fe_swi.case.meshing import case_domain, case_raw, same_mesh
 from fe_swi.case.site import Site
 from fe_swi.fem.mixed_poisson import TwoPoint
+from fe_swi.fem.parallel import total
 from fe_swi.results.probe import probe_table
 from fe_swi.unknowns.priors import default_lengths
 
@@ -42,7 +43,7 @@ def meshed(text, settings=()):
 
 
 def area(domain, facets):
-    return np.linalg.norm(domain.grid.facet_normals[facets], axis=1).sum()
+    return total(domain.grid.comm, np.linalg.norm(domain.grid.facet_normals[facets], axis=1).sum())
 
 
 def plane(points):
@@ -103,7 +104,7 @@ def test_an_outline_with_a_hole_and_the_boundaries_on_it(cells, caplog):
     write_features(Path("site.gpkg"), [polygon])
     layers = [fe_swi.Stratum("sand", 0, -8)]
     domain = fe_swi.layered_mesh(None, [5, 5, 8], layers, outline="site.gpkg", rotation=30, cells=cells)
-    assert domain.grid.volumes.sum() == pytest.approx(1700 * 8) and domain.frame.crs == UTM
+    assert total(domain.grid.comm, domain.grid.volumes.sum()) == pytest.approx(1700 * 8) and domain.frame.crs == UTM
     assert area(domain, domain.grid.facets_among(domain.sides["east"])) == pytest.approx(50 * 8)
 
     def length(line, **options):
@@ -171,6 +172,11 @@ def test_no_data_is_refused_where_the_mesh_needs_a_value(caplog):
         case_raw(load(text))
     with pytest.raises(InputError, match="top.asc: it has x from 346150.*misses the mesh, at x from 0"):
         load(text, {"mesh.origin": [0, 0]})
+    rows = np.column_stack([centres(GRID, (30, 30)).reshape(-1, 2), values.ravel()])[~np.isnan(values.ravel())]
+    with pytest.raises(InputError, match="top.xyz has no data at x = 346220, y = 5939420"):
+        case_raw(load(text, {"layer.1.top": write_rows(Path("top.xyz"), "", rows)}))
+    load(text, {"layer.1.top": write_rows(Path("top.xyz"), "X,Y,Z\n", rows)})
+    assert "drawn across 4 points that this grid lacks" in caplog.text
 
 
 def test_a_cell_takes_the_pixel_that_holds_it_or_the_mean_of_finer_ones():
@@ -181,7 +187,7 @@ def test_a_cell_takes_the_pixel_that_holds_it_or_the_mean_of_finer_ones():
 
     def aquifer():
         case = load(f"{BOX}origin = {CORNER.tolist()}\n{SAND}", settings)
-        return Layers(case, case_domain(case, MPI.COMM_SELF)).aquifer()
+        return Layers(case, case_domain(case, MPI.COMM_WORLD)).aquifer()
 
     found = aquifer()
     np.testing.assert_allclose(found.hydraulic_conductivity, 20 / 86400)
@@ -301,3 +307,11 @@ def test_wells_in_longitude_and_latitude_are_converted_and_bare_degrees_are_refu
     write_rows(Path("n.csv"), "x,y,z,porosity\n", [[lon, lat, -3, 0.2], [lon2, lat2, -3, 0.3]])
     with pytest.raises(InputError, match="If they are degrees"):
         Site(load(text, {"layer.1.porosity": "n.csv"}, "simulate"), MPI.COMM_SELF)
+
+
+def test_ert_over_an_outline_reads_a_half_space():
+    write_survey("ert.csv", wenner(6))
+    mesh = f"[mesh]\noutline = {on_map(ELL).tolist()}\ncell_size = [15, 15, 8]\n[electrical]\nrefinement = 0.4\n"
+    ert = f'[[ert]]\nfile = "ert.csv"\nends = {on_map([[5, 5], [25, 20]]).tolist()}\n'
+    site = Site(load(f"{mesh}{SAND}bulk_conductivity = 0.1\n{ert}", purpose="simulate"), MPI.COMM_SELF)
+    np.testing.assert_allclose(site.model.predict(0.0)[0], 10 / (2 * np.pi * 5), rtol=1e-6)
