@@ -112,8 +112,6 @@ def layered_raw(
         level_layer += [index] * len(heights[-1])
     names = [layer.name for layer in layers]
     raw = extrude(plan, np.vstack(heights), names, np.array(level_layer), simplices=simplices)
-    if footprint.outline and not simplices and parts(plan.cells, "quadrilateral").any():
-        raise InputError("mesh.outline: it is narrower than a cell in places, which parts the mesh. Use smaller cells.")
     if (contacts[0] == contacts[-1]).any():
         _refuse_parts(raw)
     return raw

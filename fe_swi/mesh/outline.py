@@ -9,11 +9,15 @@ import numpy as np
 from fe_swi.errors import InputError, log
 from fe_swi.fem.operators import Array
 from fe_swi.formats.gis.shapes import Shape
-from fe_swi.mesh.cells import row_labels
+from fe_swi.mesh.cells import parts, row_labels
 from fe_swi.mesh.plan import COMPASS, Footprint, Plan, grid_plan, triangulate
+from fe_swi.mesh.surface import place
 
-#: Detail of an outline that is smaller than this share of the smallest cells is left out.
-_DETAIL = 0.1
+#: Detail of an outline that is smaller than this share of the smallest cells is left out, and so are edges shorter
+#: than that one, which would make slivers.
+_DETAIL, _SHORTEST = 0.1, 0.3
+#: The share of the boxes that may be left out because they do not join the rest, as in a sharp corner.
+_STRAY = 0.05
 
 
 def outline_plan(footprint: Footprint, simplices: bool) -> Plan:
@@ -47,6 +51,14 @@ def _rectangles(footprint: Footprint) -> tuple[Array, Array]:
     cells = grid.cells[footprint.holds(grid.points[grid.cells].mean(axis=1))]
     if not len(cells):
         raise InputError("mesh.outline: no cell has its centre inside it. Use smaller cells.")
+    part = parts(cells, "quadrilateral")
+    if (stray := part != np.bincount(part).argmax()).any():
+        where = place(footprint.to_map(grid.points[cells[stray][0]].mean(axis=0)), "xy")
+        found = f"mesh.outline: it is narrower than a cell near {where}, which cuts off {stray.sum()} columns of boxes"
+        if stray.mean() > _STRAY:
+            raise InputError(f"{found}. Use smaller cells, or tetrahedra.")
+        log.warning(f"{found}. They are left out.")
+        cells = cells[~stray]
     used, nodes = np.unique(cells, return_inverse=True)
     return grid.points[used], nodes.reshape(cells.shape)
 
@@ -55,9 +67,12 @@ def _triangles(footprint: Footprint) -> tuple[Array, Array]:
     import shapely
 
     assert footprint.outline
-    tolerance = _DETAIL * min([*footprint.spacing, *(each.size for each in footprint.refine)])
-    given = footprint.outline.geometry.geoms[0]
+    size = min([*footprint.spacing, *(each.size for each in footprint.refine)])
+    given, tolerance = footprint.outline.geometry.geoms[0], _DETAIL * size
     polygon = shapely.simplify(given, tolerance)
+    shell, *holes = (_without_short_edges(shapely.get_coordinates(x)[:-1], size) for x in shapely.get_rings(polygon))
+    if (coarser := shapely.Polygon(shell, holes)).is_valid:
+        polygon = coarser
     if (departure := shapely.hausdorff_distance(given.boundary, polygon.boundary)) > 1e-3 * tolerance:
         log.info("the outline has detail finer than the cells, and is followed to within %.2g m", departure)
     rings = shapely.get_rings(polygon)
@@ -68,6 +83,18 @@ def _triangles(footprint: Footprint) -> tuple[Array, Array]:
     clockwise = np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]]) < 0
     cells[clockwise] = cells[clockwise, ::-1]
     return footprint.origin + footprint.spacing * points, cells
+
+
+def _without_short_edges(ring: Array, size: float) -> Array:
+    """Each short edge loses the end that adds less area. The end of a spit or of an inlet stays."""
+    while len(ring) > 3:
+        before, after = np.roll(ring, 1, axis=0) - ring, np.roll(ring, -1, axis=0) - ring
+        short = np.minimum(*np.linalg.norm([before, after], axis=2)) < _SHORTEST * size
+        area = np.abs(np.linalg.det(np.stack([before, after], axis=1))) / 2
+        if not (spare := short & (area < _SHORTEST * size**2)).any():
+            break
+        ring = np.delete(ring, np.where(spare, area, np.inf).argmin(), axis=0)
+    return ring
 
 
 def _draw(gmsh: Any, rings: Sequence[Array]) -> None:

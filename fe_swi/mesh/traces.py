@@ -67,6 +67,11 @@ def following(domain: Domain, facets: Array, line: Shape, reach: float | None, w
         least = np.linalg.norm(_nearest(_tree(np.unique(every, axis=0)), feet) - feet, axis=1)
         beside &= distance <= 1.5 * least + (0.15 if grid.simplex else 0.75) * widths
     taken = beside & (distance <= reach * (1 + 1e-9))
+    if not (grid.simplex or domain.section) and total(grid.comm, int(taken.sum())):
+        # Where boxes follow the line in steps, it passes between a cell's centre and its mirror image in the wall.
+        arms = (grid.facet_centres[outer] - grid.centres[grid.facet_cells[0, outer]])[:, None, :2]
+        steps = drawn.query(shapely.linestrings(middles[:, None] + arms * [[-1], [1]]), "crosses")[0]
+        taken[steps] |= np.isin(outer[steps], facets)
     missed = beside & ~taken & (distance <= _DOUBTFUL * reach)
     if not total(grid.comm, int(taken.sum())):
         gap = min(grid.comm.allgather(shapely.distance(line.geometry, shapely.points(middles)).min(initial=np.inf)))

@@ -16,6 +16,7 @@ from fe_swi.case.meshing import case_domain, case_raw, same_mesh
 from fe_swi.case.site import Site
 from fe_swi.fem.mixed_poisson import TwoPoint
 from fe_swi.fem.parallel import total
+from fe_swi.mesh.traces import walls
 from fe_swi.results.probe import probe_table
 from fe_swi.unknowns.priors import default_lengths
 
@@ -315,3 +316,15 @@ def test_ert_over_an_outline_reads_a_half_space():
     ert = f'[[ert]]\nfile = "ert.csv"\nends = {on_map([[5, 5], [25, 20]]).tolist()}\n'
     site = Site(load(f"{mesh}{SAND}bulk_conductivity = 0.1\n{ert}", purpose="simulate"), MPI.COMM_SELF)
     np.testing.assert_allclose(site.model.predict(0.0)[0], 10 / (2 * np.pi * 5), rtol=1e-6)
+
+
+def test_a_ragged_coast_makes_no_slivers_and_leaves_no_step_dry():
+    y = np.linspace(0, 200, 401)
+    coast = on_map(np.column_stack([30 * np.sin(y / 17) + np.random.default_rng(0).normal(0, 1, len(y)), y]))
+    ring, layers = np.vstack([coast, on_map([[100, 200], [100, 0]])]), [fe_swi.Stratum("sand", 0, -3)]
+    volumes = fe_swi.layered_mesh(None, [20, 20, 3], layers, outline=ring).grid.volumes
+    assert volumes.min() > 0.02 * 20**2 and volumes.sum() == pytest.approx(3 * shapely.Polygon(ring).area, rel=0.02)
+    boxes = fe_swi.layered_mesh(None, [20, 20, 3], layers, outline=ring, cells="hexahedra")
+    dry = np.setdiff1d(walls(boxes.grid), fe_swi.Inflow(None, 1.0, along=coast).facets(boxes))
+    others = shapely.LineString([*ring[-3:], ring[0]])
+    assert others.distance(shapely.points(boxes.grid.facet_centres[dry, :2])).max() <= 11
