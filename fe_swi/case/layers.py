@@ -91,7 +91,7 @@ class Layers:
         from scipy.spatial.transform import Rotation
 
         turned = Rotation.from_euler("ZYX", self.values("angles").T * [1, -1, -1], degrees=True).as_matrix()
-        return np.asarray(turned if axes is None else axes @ turned)
+        return np.asarray((self._domain.grid.axes if axes is None else axes) @ turned)
 
     def aquifer(self) -> Aquifer:
         return Aquifer(

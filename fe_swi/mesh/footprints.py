@@ -56,7 +56,7 @@ def _target(refinement: Refinement, footprint: Footprint) -> Sequence[float] | s
 
 
 def _near_lines(lines: Sequence[Array], size: float, footprint: Footprint, where: str) -> Sequence[float] | Shape:
-    """Their part over the footprint, to a tenth of this `size`. In a section, the place on it that is nearest to them."""
+    """Their part over the footprint, to a tenth of this `size`. In a section, the nearest place to them."""
     import shapely
 
     low, high = footprint.origin, footprint.origin + footprint.size

@@ -91,6 +91,8 @@ def test_what_turns_with_a_box_and_what_stays_on_the_map():
     # A bearing of 60 degrees is the box's own x.
     down = np.append(np.cos(np.radians(20)) * (on_map([1, 0]) - CORNER), -np.sin(np.radians(20)))
     np.testing.assert_allclose(Layers(case, turned).aquifer().tensor()[0] @ down, 2e-4 * down, rtol=1e-6)
+    back = Layers(load(TURNED + SAND + "angles = [-30, 0, 0]\n"), turned).aquifer().tensor()[0]
+    np.testing.assert_allclose(back, np.diag([2e-4, 5e-5, 1e-5]), atol=1e-15)
     north = fe_swi.Inflow("west", 1.0, y=(CORNER[1] + 17, CORNER[1] + 99)).facets(turned)
     assert area(turned, north) == pytest.approx(20 * 8)
     assert not same_mesh(case, load(TURNED + SAND, {"mesh.rotation": 31}))
