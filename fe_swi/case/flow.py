@@ -62,7 +62,7 @@ def _layer(layer: Layer, fluid: Fluid, context: Context) -> Layer:
         context.refuse(layer.at("permeability"), "give either permeability or hydraulic_conductivity, not both.")
     if layer.gives("angles") and context.section:
         context.refuse(layer.at("angles"), "a section has no such angles. Give a dip.")
-    along, across = (x.values.max() if isinstance(x, PointField) else x for x in layer.dispersivity)
+    along, across = (x.values.max() if isinstance(x, PointField | RasterField) else x for x in layer.dispersivity)
     if across > along:
         context.notice(layer.at("dispersivity"), "the second value, the transverse one, is the larger. Is that meant?")
     if layer.permeability is None:
