@@ -21,6 +21,7 @@ COASTS = {
     "feet": Coast("uneven", feet=True, turned=True),
     "rough": Coast(rough=True),
     "held": Coast(held=True),
+    "sea-bed": Coast(sea_bed=True),
     "seasons": Coast(seasons=True),
     "unconfined": Coast(unconfined=True, seasons=True),
     "triangles": Coast("triangles", turned=True),

@@ -29,6 +29,8 @@ class Coast:
     unconfined: bool = False
     #: The sea is CHD and CNC, and not GHB.
     held: bool = False
+    #: The sea is CHD on the first 60 m of the top layer, and rain falls on the rest.
+    sea_bed: bool = False
     #: Three stress periods with growing steps, and a time series.
     seasons: bool = False
     days: float = 360.0
@@ -139,7 +141,11 @@ def mf6(coast: Coast, folder: Path, change: Callable[[Any, Any], object] | None 
     _MF6.ModflowGwfbuy(flow, packagedata=[(0, 25 / SEA, 0.0, "salt", "c")])
     _MF6.ModflowGwfoc(flow, head_filerecord="flow.hds", saverecord=[("head", "last")])
     salty = {"auxiliary": ["c"]}
-    if coast.held:
+    if coast.sea_bed:
+        bed = [(coast.cell(0, column), 0.0, SEA) for column in np.flatnonzero(coast.x < 60).tolist()]
+        _MF6.ModflowGwfchd(flow, stress_period_data=bed, pname="sea", **salty)
+        _MF6.ModflowGwfrcha(flow, recharge=1e-3 * m)
+    elif coast.held:
         _MF6.ModflowGwfchd(flow, stress_period_data=[(x, 0.0, SEA) for x, _ in coast.wall(0)], pname="sea", **salty)
         _MF6.ModflowGwtcnc(salt, stress_period_data=[(x, SEA) for x, _ in coast.wall(0)])
     else:

@@ -60,6 +60,8 @@ class StandingWater:
         bodies = self._bodies(survey)
         if not bodies and electrical.water_conductivity:
             log.warning(f"{electrical.at('water_conductivity')}: no water stands on the ground in {survey.file.name}.")
+        if not bodies:
+            self._doubt_listed(survey)
         body = self._closest(bodies, survey, positions) if bodies else None
         if body is None:
             return dry
@@ -68,6 +70,20 @@ class StandingWater:
             f"z = {body.level:.6g}, its level at the time of the survey"
         )
         return replace(dry, water_level=body.level, water_conductivity=body.conductivity)
+
+    def _doubt_listed(self, survey: SurveyKeys) -> None:
+        for each in self._case.boundaries:
+            listing, lowest = each.listing, self._centres[:, -1].min(initial=np.inf)
+            if (
+                listing
+                and each.law == "level"
+                and np.any(np.asarray(listing.salinity))
+                and np.max(np.asarray(listing.level)) > lowest + ROUNDING
+            ):
+                log.warning(
+                    f"{each.place}: its level is above some of the ground, but water in listed cells carries no "
+                    f"current in {survey.file.name}. If it stands on the ground, give water_level in [electrical]."
+                )
 
     def _bodies(self, survey: SurveyKeys) -> list[_Body]:
         time, bodies = self._case.time, []

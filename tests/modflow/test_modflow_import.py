@@ -13,6 +13,7 @@ from benchmarks.modflow_models import SEA, Coast, mf6, seawat
 from fe_swi.case import load_case
 from fe_swi.case.site import Site
 from fe_swi.errors import InputError
+from fe_swi.formats.gis.crs import convert
 
 DAY, FOOT = 86400, 0.3048
 SMALL = {"columns": 6, "layers": 4, "steps": 6, "days": 30.0}
@@ -179,6 +180,15 @@ def test_a_random_grid_returns_its_starting_concentrations(tmp_path, seed, no_re
         loaded = flopy.mf6.MFSimulation.load(sim_ws=tmp_path / "elsewhere", verbosity_level=0, load_only=["ic"])
         found = loaded.get_model("salt").ic.strt.array
     assert found.reshape(coast.z.shape) == pytest.approx(coast.start * (coast.domain > 0), abs=1e-5)
+
+
+@pytest.mark.parametrize(("code", "unit", "origin"), [(32631, "meters", (5e5, 5.7e6)), (2227, "feet", (6e6, 2.1e6))])
+def test_the_cells_keep_their_place_on_earth(model, code, unit, origin):
+    stated = f"{unit}\nXORIGIN {origin[0]}\nYORIGIN {origin[1]}\nCRS EPSG:{code}"
+    edit(model / "flow.dis", "meters", stated)
+    case = imported(model.parent)
+    found = convert(case.modflow.parts[:1, :2], case.frame.crs, f"EPSG:{code}")
+    assert found[0] == pytest.approx(np.add(origin, [20, 25]), abs=0.01, rel=0)
 
 
 def test_files_from_windows_are_read(model):

@@ -7,6 +7,7 @@ import numpy as np
 
 from fe_swi.case.modflow.draft import Draft, rounded
 from fe_swi.case.modflow.ground import CELLS, MESH, write_ground
+from fe_swi.case.modflow.placing import case_crs
 from fe_swi.case.modflow.stresses import write_stresses
 from fe_swi.groundwater.timeline import step_times
 from fe_swi.keys.entries import to_toml
@@ -20,7 +21,7 @@ def write_case(draft: Draft) -> None:
     densities = {"fresh_density": draft.fresh, "sea_density": draft.fresh * (1 + draft.contrast)}
     tables = {
         "title": f"Imported from {model.program}",
-        "mesh": {"file": MESH},
+        "mesh": {"file": MESH} | ({"crs": crs} if (crs := case_crs(draft)) else {}),
         "modflow": {"program": model.program, "shape": list(model.grid.shape), "sea": draft.sea, "file": CELLS},
         "fluid": {name: draft.quantity(value * draft.to_density, "") for name, value in densities.items()},
         "time": _time(draft),

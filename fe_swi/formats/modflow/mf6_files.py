@@ -153,10 +153,10 @@ class Simulation(Stage):
         return " ".join([found[1], self._file(path), *rest])
 
     def _options(self, file: Path, found: list[Block]) -> None:
-        """Takes out those that are not imported."""
+        """Takes out those that are not imported, and the CRS, which FloPy need not judge."""
         for block in (each for each in found if each.header[0] == "OPTIONS"):
             named = {line: words(line.upper() + " -")[0] for line in block.lines}
-            block.lines = [line for line in block.lines if named[line] in _OPTIONS.split()]
+            block.lines = [line for line in block.lines if named[line] in {*_OPTIONS.split()} - {"CRS"}]
             others = [each for each in dict.fromkeys(named.values()) if each not in _OPTIONS.split()]
             if idle := list(filter(_IDLE_OPTIONS.fullmatch, others)):
                 self.findings.notes.append(f"{file}: left out, as output or numerics: {', '.join(idle)}.")
