@@ -34,8 +34,8 @@ def nearest(field: float | PointField | RasterField, domain: Domain, cells: Arra
 
     _doubt_degrees(field, domain)
     if (line := domain.frame.line) and line.on_map(field.points):
-        return field.values[KDTree(field.points).query(np.column_stack([line.at(centres[:, 0]), centres[:, 1]]))[1]]
-    return field.values[KDTree(domain.to_mesh(field.points)).query(centres)[1]]
+        return field.values[field.tree.query(np.column_stack([line.at(centres[:, 0]), centres[:, 1]]))[1]]
+    return field.values[(KDTree(domain.to_mesh(field.points)) if domain.section else field.tree).query(centres)[1]]
 
 
 def _doubt_degrees(field: PointField, domain: Domain) -> None:

@@ -57,6 +57,8 @@ class Files:
         self.bounds: Callable[[], np.ndarray | None] = lambda: None
         #: The lines, polygons and rasters that were read.
         self.maps: dict[object, Any] = {}
+        #: The fields that were read from tables. Many layers may name the same one.
+        self.fields: dict[object, Any] = {}
         self._tables: dict[Path, Table] = {}
         self._readings: dict[tuple[Path, Path | None], Readings] = {}
         self._meshes: dict[Path, tuple[str, bool]] = {}

@@ -4,7 +4,9 @@ from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -39,6 +41,13 @@ class PointField:
 
     points: np.ndarray
     values: np.ndarray
+
+    @cached_property
+    def tree(self) -> Any:
+        """A `KDTree` of the points, which all layers that name this field share."""
+        from scipy.spatial import KDTree
+
+        return KDTree(self.points)
 
     def __mul__(self, factor: float) -> "PointField":
         return replace(self, values=self.values * factor)
@@ -156,8 +165,11 @@ class Field(Kind):
             if len(faulty := found[number.outside(found[:, 2]), 2]):
                 raise InputError(f"{path}: it holds {faulty[0]:.6g}, but {number.rule()}")
             return PointField(found * [1, 1, 0], found[:, 2])
-        measured = measured_column(_table(source, context), column, number, context)
-        return PointField(measured.table.points(context.section, projected=False), measured.values)
+        table, known = _table(source, context), context.files.fields
+        if (name := (source.file, column, source.crs, number, context.section)) not in known:
+            measured = measured_column(table, column, number, context)
+            known[name] = PointField(measured.table.points(context.section, projected=False), measured.values)
+        return known[name]  # type: ignore[no-any-return]
 
 
 def _three_columns(path: Path, column: str) -> Table | None:

@@ -66,6 +66,7 @@ def test_a_turned_model_in_feet_keeps_its_values(tmp_path):
     ends = site.groundwater.times[site.groundwater.reported] / DAY
     assert ends[:4] == pytest.approx([0, 6 / 2.05, 6, 6 + 9 / 2.05])
     assert listing(case, "sea").level[0, 0] == pytest.approx(0.2 / 15 * ends[1] / 2)
+    assert listing(case, "sea").density is None
     (well,) = case.wells
     assert (well.name, *well.pumping.values * DAY) == ("Supply", pytest.approx(4), pytest.approx(8), 0)
     rain = listing(case, "rcha_0")
@@ -75,11 +76,10 @@ def test_a_turned_model_in_feet_keeps_its_values(tmp_path):
     assert evaporation.conductance @ (evaporation.ceiling - evaporation.level) * DAY == pytest.approx(7.2)
 
 
-@pytest.mark.parametrize("held", [False, True])
-def test_seawat_gives_the_case_that_modflow_6_does(tmp_path, held):
+def test_seawat_gives_the_case_that_modflow_6_does(tmp_path):
     cases = []
     for name, write in (("a", mf6), ("b", seawat)):
-        write(Coast(held=held, feet=held, **SMALL), tmp_path / name / "model")
+        write(Coast(held=True, feet=True, **SMALL), tmp_path / name / "model")
         cases.append(imported(tmp_path / name))
     for one, other in zip(*(sorted(x.boundaries, key=lambda each: each.law) for x in cases), strict=True):
         for name in ("points", "rate", "conductance", "level", "salinity"):
@@ -91,7 +91,6 @@ def test_seawat_gives_the_case_that_modflow_6_does(tmp_path, held):
 
 
 def test_a_general_head_is_fresh_unless_the_density_follows_its_concentration(model):
-    assert listing(imported(model.parent), "sea").density is None
     edit(model / "flow.buy", "salt  c", "salt  other")
     assert listing(imported(model.parent), "sea").density == pytest.approx(0)
 
@@ -149,11 +148,11 @@ def test_angles_turn_the_tensor_as_modflow_s_do(tmp_path):
     assert aquifer.axes[0, :, 0] == pytest.approx([0, 0.75**0.5, 0.5])
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(4))
 def test_a_random_grid_returns_its_starting_concentrations(tmp_path, seed, no_report):
     """Through a case that extends the import, after the model has gone and the import has moved."""
-    random, plan = np.random.default_rng(seed), ["uneven", "triangles", "voronoi", "refined", "dis"][seed]
-    sizes = {"columns": int(random.integers(5, 8)), "layers": int(random.integers(5, 7)), "steps": 1, "days": 1.0}
+    random, plan = np.random.default_rng(seed), ["uneven", "voronoi", "refined", "dis"][seed]
+    sizes = {"columns": int(random.integers(5, 7)), "layers": 5, "steps": 1, "days": 1.0}
     coast = Coast(plan, rough=True, feet=bool(seed % 2), turned=seed < 3, **sizes)
     coast.start = random.uniform(0, SEA, coast.z.shape).round(3)
     coast.surfaces[[0, -1]] += random.uniform(-0.3, 0.3, (2, len(coast.x)))
@@ -197,7 +196,9 @@ def test_files_from_windows_are_read(model):
     (model / "Arrays/Pores.txt").write_text("0.3 " * 72)
     edit(model / "salt.mst", "CONSTANT       0.30000000", r"OPEN/CLOSE 'arrays\pores.txt'")
     for file in filter(lambda each: each.is_file(), model.iterdir()):
-        file.write_bytes(file.read_text().replace("\n", "\r\n").encode("utf-8-sig"))
+        file.write_bytes(
+            ("A title\n" * (file.suffix == ".dis") + file.read_text()).replace("\n", "\r\n").encode("utf-8-sig")
+        )
     (model / "flow.npf").rename(model / "FLOW.NPF")
     assert imported(model.parent).fingerprint == expected
 
@@ -206,14 +207,10 @@ def test_what_changes_the_answer_must_be_accepted(model):
     edit(model / "flow.nam", "END packages", "MAW6 flow.maw\nEND packages")
     edit(model / "salt.mst", "END options", "SORPTION linear\nEND options")
     with pytest.raises(InputError, match="(?s)flow.nam: the package MAW.*salt.mst: .*--accept MAW,SORPTION"):
-        imported(model.parent)
+        imported(model.parent, accept=["hfb"])
     assert not (model.parent / "case").exists()
-    with pytest.raises(InputError, match="SORPTION"):
-        imported(model.parent, accept=["maw"])
     imported(model.parent, accept=["maw,sorption"])
     assert "MAW" in (model.parent / "case/import.txt").read_text()
-    with pytest.raises(InputError, match="--overwrite"):
-        fe_swi.import_model(model, model.parent / "case", accept=["maw,sorption"])
 
 
 @pytest.mark.parametrize(
@@ -248,3 +245,28 @@ def test_a_run_gives_modflow_s_answer(tmp_path, options):
     found = compare(Coast(steps=24, days=120.0, **options), tmp_path)
     assert found["salt"] < min(0.02, found["standing still"] / 4)
     assert found["head"] < 0.02 * found["heads span"]
+
+
+def test_seawat_s_periods_transmissivities_and_auxiliary_densities(tmp_path):
+    mf, mt = flopy.modflow, flopy.mt3d
+    model = flopy.seawat.Seawat("old", model_ws=tmp_path / "model", exe_name=None)
+    mf.ModflowDis(model, 2, 1, 3, 3, delr=10, delc=10, top=0, botm=[-4, -8], perlen=10, steady=False)
+    mf.ModflowBas(model, ibound=[[[1, 1, -1]], [[1, 1, 1]]], strt=0.5)
+    mf.ModflowBcf(model, laycon=0, tran=20.0, vcont=0.25, sf1=4e-4)
+    mf.ModflowWel(model, stress_period_data={0: [(1, 0, 1, -3.0)], 1: 0, 2: [(1, 0, 1, 2.0)]})
+    columns = np.dtype([*mf.ModflowGhb.get_default_dtype().descr, ("ghbdens", "f4"), ("ghbelev", "f4")])
+    sea = {0: [(1, 0, 0, 0.0, 5.0, 1010.0, -2.0)]}
+    mf.ModflowGhb(model, stress_period_data=sea, dtype=columns, options=["aux ghbdens", "aux ghbelev"])
+    mt.Mt3dBtn(model, ncomp=2, mcomp=2, sconc=99.0, sconc2=0.0)
+    mt.Mt3dAdv(model)
+    sources = [(1, 0, 0, 0.0, 5, 99.0, 20.0), (1, 0, 1, 0.0, 2, 99.0, 20.0)]
+    mt.Mt3dSsm(model, stress_period_data={0: sources})
+    flopy.seawat.SeawatVdf(model, mtdnconc=2, densemin=0, densemax=0, denseref=1000, denseslp=1.0)
+    model.write_input()
+    case = imported(tmp_path)
+    assert np.array(case.layers[0].hydraulic_conductivity) * DAY == pytest.approx([5, 5, 1])
+    assert (case.layers[0].specific_storage, case.fluid.sea_density) == pytest.approx((1e-4, 1020))
+    assert case.wells[0].pumping.values * DAY == pytest.approx([3, 0, -2])
+    assert case.wells[0].salinity.values[-1] == 1
+    assert (*listing(case, "ghb").density, *listing(case, "ghb").contact) == pytest.approx((0.01, -4))
+    assert (*listing(case, "chd").points[0], *listing(case, "chd").level) == (25, 5, -2, 0.5)

@@ -54,7 +54,8 @@ def write_stresses(draft: Draft, ground: Ground) -> dict[str, list[dict[str, Any
         if not len(entries.cell):
             draft.findings.notes.append(f"{stress.file}: {stress.kind} acts in no cell, and is left out.")
             continue
-        evaporates = _settle_salt(stress, entries := _under_held_salt(entries, salts), draft)
+        entries = entries if stress.evaporates else _under_held_salt(entries, salts)
+        evaporates = _settle_salt(stress, entries, draft)
         if stress.kind == "WEL" and not evaporates:
             entries = _take_wells(stress, entries, draft, ground, wells)
         stack = np.minimum(entries.order, _MOST_IN_A_CELL - 1)

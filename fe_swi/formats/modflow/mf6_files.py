@@ -40,7 +40,7 @@ def blocks(file: Path) -> list[Block]:
     for number, line in enumerate(read_text(file).splitlines(), 1):
         line = re.sub(r"(^|\s)(#|!|//).*", "", line).strip()
         first = line[:6].upper().split()[:1]
-        if not line:
+        if not line or not (inside or first in (["BEGIN"], ["END"])):  # MODFLOW passes over text between blocks
             continue
         if first == ["BEGIN"] and not inside and len(line.split()) > 1:
             found.append(Block(line.upper().split()[1:3]))

@@ -160,7 +160,10 @@ class Stresses:
                 for name, _, _, named, *rest in rows(found, "FILEINPUT"):
                     (own, *_) = (x for x in packages if files.origins[x.filename] == files.find(named, file))
                     self._salts[name.lower()] = _Source(own, files, self._model), "MIXED" in map(str.upper, rest)
-            if unknown := self._salts.keys() - {name for *_, name in files.packages(models[0].name)}:
+            known = {name for *_, name in files.packages(models[0].name)}
+            # A package of arrays that has no name may be called RCHA-1 as well as RCH-1.
+            self._salts = {x if x in known else x.replace("a-", "-"): salt for x, salt in self._salts.items()}
+            if unknown := self._salts.keys() - known:
                 raise InputError(f"{file}: the model of flow has no package named {quoted(min(unknown))}.")
         stresses = []
         for package in (each for each in packages if each.package_type[:3] in _KINDS):
