@@ -181,7 +181,7 @@ def _coils(table: Table, section: bool, channel: Channel, common: Channel, heigh
         elif own is None and shared is None:
             raise InputError(f"{table.source}: give a column '{name}', or that key in [[em]]. {table.listing()}")
         geometry[name] = shared if own is None else own
-    x, y = table.points(section, plan=True)[:, :2].T
+    x, y = table.plan(section).T
     try:
         return Coils(x, y, **geometry)
     except InputError as error:

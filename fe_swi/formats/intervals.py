@@ -10,6 +10,7 @@ from fe_swi.formats.measured import has_values, read_measured
 from fe_swi.formats.stated_errors import own_errors
 from fe_swi.formats.tables import Table
 from fe_swi.formats.units import converts
+from fe_swi.formats.wells import as_depths
 
 _CONDUCTIVITY = ("conductivity", "bulk_conductivity", "formation_conductivity", "cond", "sigma")
 _RESISTIVITY = ("resistivity", "bulk_resistivity", "formation_resistivity", "res", "rho")
@@ -84,12 +85,15 @@ def read_extents(table: Table) -> tuple[np.ndarray, np.ndarray, bool]:
     for top, bottom, sign in (("top", "bottom", 1), ("depth_top", "depth_bottom", -1), ("from", "to", -1)):
         if table.has(top) or table.has(bottom):
             table.require(top, bottom)
-            upper, lower = (sign * table.coordinates(name) for name in (top, bottom))
+            upper, lower = (
+                sign * (as_depths(table, name) if sign < 0 else table).coordinates(name) for name in (top, bottom)
+            )
             fix = "These are elevations. For depths, head the columns depth_top and depth_bottom." * (sign > 0)
             table.refuse(upper < lower, bottom, f"the bottom is above the top. {fix}".strip())
             return upper, lower, sign < 0
     if depth := table.first_of("depth", "dept"):
-        return -table.coordinates(depth), -table.coordinates(depth), True
+        heights = -as_depths(table, depth).coordinates(depth)
+        return heights, heights, True
     if not table.has(z := table.axis("z")):
         raise InputError(
             f"{table.source}: give the columns top and bottom, or depth_top and depth_bottom. {table.listing()}"

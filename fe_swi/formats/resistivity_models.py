@@ -60,7 +60,7 @@ def read_models(table: Table, *, section: bool, doi: str = "conservative") -> tu
     row, layer = np.nonzero(keep)
     places = np.array(table.places(), object)[row]
     places = places + np.char.mod(", layer %d", layer + 1).astype(object) if wide else places
-    intervals = np.column_stack([table.points(section, plan=True)[row, :2], top[keep], bottom[keep]])
+    intervals = np.column_stack([table.plan(section)[row], top[keep], bottom[keep]])
     data = IntervalData(intervals, np.full(len(row), np.nan), values[keep], np.outer(errors[keep], [1, 0]), [])
     return replace(data, places=places.tolist()), as_depths and not column
 

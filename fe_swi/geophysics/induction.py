@@ -65,10 +65,9 @@ def _inverse(z: complex) -> complex:
 
 @njit(inline="always")
 def _exp(z: complex) -> complex:
-    """For |z| < 60: the series of exp(z/256), squared eight times."""
+    """To 10⁻¹¹, for −40 ≤ Re z ≤ −|Im z|: the series of exp(z/256), squared eight times."""
     z = z * (1 / 256)
-    e = 1 / 720 + z * (1 / 5040 + z * (1 / 40320 + z * (1 / 362880)))
-    e = 1 + z * (1 + z * (1 / 2 + z * (1 / 6 + z * (1 / 24 + z * (1 / 120 + z * e)))))
+    e = 1 + z * (1 + z * (1 / 2 + z * (1 / 6 + z * (1 / 24 + z * (1 / 120)))))
     for _ in range(8):
         e = e * e
     return e

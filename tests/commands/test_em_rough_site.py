@@ -62,14 +62,16 @@ def make_data(folder):
     noise = ndimage.gaussian_filter(np.random.default_rng(0).standard_normal((2, *x.shape)), (0, 2, 5))
     k, pores = (each / each.std() for each in noise)
     ground = {"x": x, "z": z, "k": 1.5e-4 * np.exp(0.7 * k), "porosity": 0.3 * np.exp(0.1 * pores)}
+    ground["kz"] = ground["k"] / 3
     write_table(
         folder / "ground.csv",
         [dict(zip(ground, row, strict=True)) for row in zip(*map(np.ravel, ground.values()), strict=True)],
     )
-    rough = {"conductivity": '{file = "ground.csv", column = "k"}', "porosity": '{file = "ground.csv"}'}
+    fields = '[{file = "ground.csv", column = "k"}, {file = "ground.csv", column = "kz"}]'
+    rough = {"conductivity": fields, "porosity": '{file = "ground.csv"}'}
     (folder / "rough.toml").write_text(SITE.format(cells=[DX / 2, DZ / 2], refinement=1, inflow=0.016, **rough))
     (folder / "stated.toml").write_text(
-        SITE.format(cells=[DX, DZ], refinement=0.5, inflow=0.022, conductivity=1e-4, porosity=0.3)
+        SITE.format(cells=[DX, DZ], refinement=0.5, inflow=0.022, conductivity=[1e-4, 3e-5], porosity=0.3)
     )
 
     names = ("x", "height", "orientation", "separation", "frequency")

@@ -11,6 +11,7 @@ from fe_swi.formats.logs import Borehole, LogReader, write_logs
 from fe_swi.formats.resistivity_models import read_models, write_models
 from fe_swi.formats.tables import read_table
 from fe_swi.formats.timing import Calendar
+from fe_swi.formats.wells import Wells
 
 LONG = """x,y,height,orientation,separation,frequency [kHz],in_phase,quadrature [ppt],error (%)
 5,6,30,HCP,7.9,0.4,310,0.35,5
@@ -79,7 +80,8 @@ def soundings(path, **stated):
 
 
 def logs(path, interval=1.0, **stated):
-    return LogReader(False, Calendar(), interval, read_table, lambda path: path).read(path, Borehole(**stated))
+    wells = Wells(("B 2",), np.array([[7.0, 8.0]]), np.array([20.0]), np.full((1, 2), np.nan), ["line 2"], "wells.csv")
+    return LogReader(False, Calendar(), interval, read_table, lambda path: path, wells).read(path, Borehole(**stated))
 
 
 def models(path, **stated):
@@ -162,6 +164,16 @@ def test_a_table_lists_several_logs(file):
     assert found.intervals[-1].tolist() == [3, 4, 4, 2] and found.intervals[0, :2].tolist() == [1, 2]
     assert found.values[-1] == 0.05 and found.errors[-1, 1] == 0.005 and found.times[-1] == 2 * 86400
     assert np.isnan(found.times[0]) and found.intervals[0, 2] == pytest.approx(8 * 0.3048)
+
+
+def test_a_log_takes_what_it_lacks_from_its_well(file):
+    table = file("well,depth_top [m btoc],depth_bottom [m btoc],conductivity [mS/m]\nB 2,1,3,20\n")
+    assert logs(table).intervals.tolist() == [[7, 8, 19, 17]]
+    bare = "".join(line for line in LAS.splitlines(True) if not line.startswith(("X.", "Y.", "EGL")))
+    for found in (logs(file(bare.replace("B 1", "B 2"))), logs(file(bare), well="B 2")):
+        assert found.intervals[-1] == pytest.approx([7, 8, 20 - 3.048, 20 - 3.048])
+    with pytest.raises(InputError, match="there is no well 'B 3' in wells.csv"):
+        logs(file(bare), well="B 3")
 
 
 def test_an_aarhus_model_stops_at_its_depth_of_investigation(file, caplog):

@@ -85,6 +85,25 @@ def test_logs_and_models_take_the_mean_conductivity(case, tmp_path, caplog):
     assert "1 of 3 layers lie above or below the mesh" in caplog.text
 
 
+def test_soundings_and_logs_on_the_map_reach_a_section_along_a_line(case, tmp_path):
+    """UTM's zone 31 has its meridian, 3° E, at x = 500 km, and zone 32 lies 6° to the east."""
+    line = 'crs = "EPSG:32631"\nline = [[499990, 10], [500010, 10]]\ncell_size = [10, 2]'
+    section = UNIFORM.replace("size = [20, 20]\ncell_size = [10, 10, 2]", line)
+    las = "~V\nVERS. 2.0:\n~W\nX.M 500005:\nY.M 10:\nEGL.M 2:\n~C\nDEPT.M:\nCOND.MS/M:\n~A\n1 100\n"
+    (tmp_path / "log.las").write_text(las)
+    loaded = load_case(case(section + METER + '[logs]\nfile = "log.las"', "longitude,latitude\n3,0.00009\n"))
+    assert loaded.em[0].readings.coils.x == pytest.approx([10]) and loaded.logs.data.intervals.tolist() == [
+        [15, 0, 1, 1]
+    ]
+
+    from pyproj import Transformer
+
+    x, y = Transformer.from_crs(32631, 32632, always_xy=True).transform(499993, 10)
+    xyz = f"/COORDINATE SYSTEM\n/WGS 84 UTM zone 32N (epsg:32632)\n/ UTMX UTMY RHO_1 RHO_2 THK_1\n{x} {y} 20 5 3\n"
+    (models,) = load_case(case(section + '[[resistivity]]\nfile = "data.csv"', xyz)).resistivity
+    assert models.data.intervals[0] == pytest.approx([3, 0, 0, -3], abs=1e-4)
+
+
 @pytest.mark.parametrize(
     ("table", "data", "cause"),
     [
