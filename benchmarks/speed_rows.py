@@ -7,13 +7,12 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from importlib.util import find_spec
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 from scipy.spatial import KDTree
-from speed_table import M
+from speed_table import NEWTON, M
 from timing import Timing, measure, run_product
 from workloads import cell_size, write_window
 
@@ -89,12 +88,12 @@ class Bench:
 def window(bench: Bench) -> Timings:
     """Both programs are short, so they take turns, and each is given its median of three."""
     ours, theirs, model = [], [], None
-    if shutil.which("mf6") and find_spec("flopy"):
+    if shutil.which("mf6"):
         from peer_modflow import Modflow
 
         model = Modflow(bench.window, bench.mesh(), bench.scratch / "modflow")
     else:
-        _skip(M, "it needs mf6 on the PATH, and FloPy")
+        _skip(M, "it needs mf6 on the PATH")
     for _ in range(1 if bench.quick else 3):
         ours.append(bench.simulate_window())
         if model:
@@ -113,6 +112,30 @@ def two_ranks(bench: Bench) -> Timings:
     turns = [[bench.simulate_window(True, ranks) for ranks in (1, 2)] for _ in range(1 if bench.quick else 3)]
     for name, timings in zip(("large window", "two ranks"), zip(*turns, strict=True), strict=True):
         yield name, _median(timings)
+
+
+def dunes(bench: Bench) -> Timings:
+    """Both programs take 480 steps on cells of 2.5 by 0.33 m. The error is over the cells of the reference."""
+    if not (home := bench.find("cases/dunes")):
+        return
+    sizes, days = ((10, 2), 90) if bench.quick else ((2.5, 1 / 3), 7.5)
+    settings = [cell_size(sizes), f'time.step="{days} day"', "numerics.substeps=1"]
+    points, reference = _read(home / "modflow.csv", "end")
+    within = np.array(list(product((-1.25, 1.25), [0], (-1 / 3, 0, 1 / 3))))
+
+    def error(salinity_at: Callable[[Array], Array]) -> str:
+        means = salinity_at((points + within[:, None]).reshape(-1, 3)).reshape(len(within), -1).mean(axis=0)
+        return f"rms error {_rms(means - reference):.4f}"
+
+    timing = run_product("simulate", home / "case.toml", bench.out, *(f"--set={each}" for each in settings))
+    yield "dunes", replace(timing, accuracy=error(fe_swi.Result.load(bench.out).probe))
+    if shutil.which("mf6"):
+        from peer_modflow_dunes import Dunes
+
+        model = Dunes(home / "case.toml", settings, bench.scratch / "dunes")
+        yield NEWTON, replace(measure(["mf6"], model.folder)[0], accuracy=error(model.last_salinity))
+    else:
+        _skip(NEWTON, "it needs mf6 on the PATH")
 
 
 def sweeps(bench: Bench) -> Timings:

@@ -9,6 +9,7 @@ from timing import Timing
 
 #: The timing that is the unit of the table.
 M = "MODFLOW 6"
+NEWTON = "MODFLOW 6, Newton"
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Line:
 LINES = (
     Line("Case 1's window, 100 steps", "window", M, "M / 4", 1 / 4, M),
     Line("The same, ten times the cells", "large window", "window", "15 × window", 15, "window"),
+    Line("The dunes' water table, 480 steps", "dunes", NEWTON, "MODFLOW 6 / 2", 1 / 2, NEWTON),
     Line("One tangent sweep", "tangent", "forward run", "1 × forward run", 1, "forward run"),
     Line("One adjoint sweep", "adjoint", "forward run", "1 × forward run", 1, "forward run"),
     Line("Case 1 by ADMM", "ADMM", M, "5 M, 2 GB", 5, M, 2),
@@ -35,7 +37,7 @@ LINES = (
     Line("The Borkum line", "Borkum", "pyGIMLi", "2 M", 2, M),
     Line("The large window on two ranks", "two ranks", "large window", "large window / 1.5", 1 / 1.5, "large window"),
 )
-_PEERS = (M, "SimPEG", "pyGIMLi")
+_PEERS = (M, NEWTON, "SimPEG", "pyGIMLi")
 _HEADER = ("Work", "Seconds", "In M", "Against", "Ratio", "Target", "Met", "Peak GB", "Accuracy")
 
 

@@ -24,8 +24,9 @@ from fe_swi.groundwater.forcing import Forcing
 from fe_swi.groundwater.forms import STORES, Forms
 from fe_swi.solvers.linear import Strategy
 
-#: Newton's method ends when no head moves by more than this many metres, and fails after this many iterations.
-_SETTLED, _MOST_ITERATIONS = 1e-9, 60
+#: Newton's method ends when its next step would be shorter than the first of these, in metres of head, or after a step
+#: with a new factorisation that is shorter than the second. It fails after the third many.
+_EXACT, _SETTLED, _MOST_ITERATIONS = 1e-12, 1e-8, 60
 #: It keeps a factorisation for as long as each step is this much shorter than the last.
 _CONTRACTION = 0.05
 #: How many factorisations are kept, for the sets of facets that a changing level wets.
@@ -115,7 +116,7 @@ class Darcy:
     def _newton(self, values: Values, forcing: Forcing, extra_source: Array | float) -> tuple[Values, Any, dict]:
         """From the heads in `values`. Returns the values, the facets' flux and the terms' rates at the solution."""
         grid, closed, flux = self.grid, self.grid.exterior & ~forcing.submerged, np.zeros(self.grid.facets)
-        given, head, moved = self.forms.inflow(values), values["head"], np.inf
+        given, head, moved, fresh = self.forms.inflow(values), values["head"], np.inf, False
 
         def rates(at: Values) -> dict[str | int, Array]:
             return {name: form(at)[:, 0] for name, form in self._terms.items()}
@@ -130,16 +131,17 @@ class Darcy:
                 trial = head + share * change.potential, flux + share * change.flux
                 values = {**values, "head": trial[0], "flux": grid.outflows(trial[1])}
                 taken = rates(values)
-                if falling >= 0 or share < 1e-3 or moved < 1e3 * _SETTLED:
+                if falling >= 0 or share < 1e-3 or moved < 100 * _SETTLED:
                     break
                 rising = total(grid.comm, change.potential @ (sum(taken.values()) - extra_source))
                 if rising < -0.5 * falling:
                     break
                 share *= max(falling / (falling - rising), 0.1)
             (head, flux), before = trial, moved
-            if self.linear or (moved := largest(grid.comm, np.abs(change.potential))) < _SETTLED:
+            moved = 0.0 if self.linear else largest(grid.comm, np.abs(change.potential))
+            if moved < _EXACT or (count and moved < _SETTLED and (fresh or moved**2 < _EXACT * before)):
                 return values, flux, taken
-            if moved > _CONTRACTION * before:
+            if fresh := moved > _CONTRACTION * before:
                 solver = self._solver(values, forcing.submerged)
         worst = np.flatnonzero(~(np.abs(change.potential) < moved))[:1]
         place, *_ = np.concatenate(grid.comm.allgather(grid.centres[worst]))

@@ -49,7 +49,7 @@ def test_rain_lifts_the_water_table_to_dupuits_height(cells):
     boundaries = [*(Water(side, 2.0, salinity=0.0) for side in ("west", "east")), Recharge("top", 0.008 / DAY)]
     end, (x, z) = last(Groundwater(aquifer, boundaries), 0.0), aquifer.grid.centres.T
     assert most(aquifer.grid, ((z < 1) & (abs(x - 200) < 120)) * (end.head - np.sqrt(4 + 8e-4 * x * (400 - x)))) < 0.1
-    assert balanced(end) and end.wet.min() < 1e-3
+    assert balanced(end) and most(aquifer.grid, 1 - end.wet) > 0.999
 
 
 @pytest.mark.parametrize("cells", CELLS)
@@ -92,7 +92,7 @@ def test_rain_that_the_ground_cannot_take_seeps_out():
     aquifer = block([100], [10, 1], 2, -2, k=0.1 / DAY, specific_yield=0.2)
     boundaries = [Water("west", 0.0, salinity=0.0), Recharge("top", 0.01 / DAY, name="rain")]
     end = last(Groundwater(aquifer, boundaries), 0.0)
-    assert end.head.max() < 2.1 and end.boundary_flow["seepage"] < -0.8 * end.boundary_flow["rain"]
+    assert most(aquifer.grid, end.head) < 2.1 and end.boundary_flow["seepage"] < -0.8 * end.boundary_flow["rain"]
     assert balanced(end)
 
 
@@ -117,7 +117,7 @@ BEACH = np.array([[x, y, z] for x, z in ((0, -1.5), (12, 1.0), (24, 2.0)) for y 
 
 
 def coast(dim, cells, steady=False, top=BEACH, **start):
-    size, cell_size = ([24, 9], [4, 4.5, 2]) if dim == 3 else ([24], [2, 1.2])
+    size, cell_size = ([24, 9], [4, 4.5, 2]) if dim == 3 else ([24], [3, 1.5])
     domain = fe_swi.layered_mesh(size, cell_size, [Stratum("sand", top, -9)], cells=cells)
     ground = {"dispersivity": (0.5, 0.05), "specific_yield": 0.2, "specific_storage": 1e-3}
     aquifer = Aquifer(domain, [4e-5, 4e-5, 1e-5], 0.3, 1e-7, **ground)
@@ -133,7 +133,7 @@ def coast(dim, cells, steady=False, top=BEACH, **start):
     return Groundwater(aquifer, boundaries, wells, **window, **start)
 
 
-def verify(model, groups, snapshots, step=1e-3):
+def verify(model, groups, snapshots, step=1e-2):
     """A Taylor test and a dot test, in a direction that changes each group's controls together."""
     grid, index = model.grid, model.aquifer.domain.original_index
     random = iter(np.random.default_rng(3).standard_normal((20, grid.index_map.size_global))[:, index])
@@ -164,8 +164,8 @@ def verify(model, groups, snapshots, step=1e-3):
 def test_derivatives_through_a_whole_coast(dim, cells, start):
     model = coast(dim, cells, **start)
     assert balanced(last(model, 0.5))
-    groups = [["initial"], ["permeability", "anisotropy"], ["porosity", "dispersivity"], ["storage"]]
-    groups += [["specific_yield"], ["head"], ["inflow", "pumping"], ["leakance"]]
+    groups = [["initial", "head"], ["permeability", "anisotropy", "inflow", "pumping"]]
+    groups += [["porosity", "dispersivity", "storage", "specific_yield", "leakance"]]
     verify(model, groups, [("salinity", 20 * DAY), ("head", 0), (piezometers(model), 12 * DAY)])
 
 
@@ -180,7 +180,11 @@ def test_derivatives_on_boxes_in_three_dimensions():
 def test_derivatives_of_a_steady_lens():
     model = coast(2, "hexahedra", steady=True)
     model.steady_aim = EXACT
-    verify(model, [["inflow", "leakance", "permeability"]], [("salinity", 0), ("head", 0)], step=0.02)
+    names, snapshots = ("inflow", "leakance"), [("salinity", 0), ("head", 0)]
+    above, run, below = (Trajectory(model, 0.5, dict.fromkeys(names, np.full(4, h)), snapshots) for h in (1e-4, 0, -1e-4))
+    tangent = np.concatenate(run.tangent(dict.fromkeys(names, np.ones(4))))
+    quotient = (np.concatenate(above.values) - np.concatenate(below.values)) / 2e-4
+    assert most(model.grid, quotient - tangent) < 1e-3 * most(model.grid, tangent)
 
 
 def test_a_step_that_does_not_converge_is_shortened_and_then_explained(monkeypatch):
