@@ -218,7 +218,7 @@ def borkum(bench: Bench) -> Timings:
 
 ROWS: dict[str, Callable[[Bench], Timings]] = {
     row.__name__.replace("_", "-"): row
-    for row in (window, large_window, two_ranks, sweeps, admm, large_admm, delta, borkum)
+    for row in (window, large_window, two_ranks, dunes, sweeps, admm, large_admm, delta, borkum)
 }
 
 

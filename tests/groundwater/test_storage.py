@@ -181,7 +181,9 @@ def test_derivatives_of_a_steady_lens():
     model = coast(2, "hexahedra", steady=True)
     model.steady_aim = EXACT
     names, snapshots = ("inflow", "leakance"), [("salinity", 0), ("head", 0)]
-    above, run, below = (Trajectory(model, 0.5, dict.fromkeys(names, np.full(4, h)), snapshots) for h in (1e-4, 0, -1e-4))
+    above, run, below = (
+        Trajectory(model, 0.5, dict.fromkeys(names, np.full(4, h)), snapshots) for h in (1e-4, 0, -1e-4)
+    )
     tangent = np.concatenate(run.tangent(dict.fromkeys(names, np.ones(4))))
     quotient = (np.concatenate(above.values) - np.concatenate(below.values)) / 2e-4
     assert most(model.grid, quotient - tangent) < 1e-3 * most(model.grid, tangent)
