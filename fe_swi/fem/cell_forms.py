@@ -104,8 +104,11 @@ class CellForm:
                 each = self._inputs[name]
                 changed |= (each.space.embedded(known[name]) != each.embedded(key[name])).any(axis=1)
             cells = np.flatnonzero(changed).astype(np.int32)
-            kept, made = kept.copy(), make(cells)
-            kept[cells] = made[cells]
+            if 2 * len(cells) > len(changed):
+                kept = make(None)
+            else:
+                kept, made = kept.copy(), make(cells)
+                kept[cells] = made[cells]
         self._kept[what] = key, kept
         return kept
 

@@ -21,18 +21,24 @@ _ROUNDING = 1e-7
 class Eliminated:
     """The matrices of `Hybridised` that hold the flux, with the mass inverted."""
 
-    def __init__(self, grid: Grid, mass: Array, gradient: Array, divergence: Array) -> None:
-        self.diagonal, skew = np.einsum("cff->cf", mass).copy(), np.zeros(1)
-        if is_diagonal(grid, mass):
+    def __init__(self, grid: Grid, mass: Array, gradient: Array, divergence: Array, last: "Eliminated | None") -> None:
+        """Only the cells whose mass is not that of the `last` are inverted again."""
+        self._mass, self.diagonal, skew = mass, np.einsum("cff->cf", mass).copy(), np.zeros(1)
+        changed: Any = np.flatnonzero((mass != last._mass).any(axis=(1, 2))) if last and not last.rest else slice(None)
+        some, full = mass[changed], last is not None and last.conductance.ndim == 3
+        if not full and is_diagonal(grid, some):
             self.conductance = 1 / self.diagonal
             self.drive = Operator.diagonal(-self.conductance)
         else:
-            skew = (mass - mass.transpose(0, 2, 1)) / 2
-            self.conductance, skew = np.linalg.inv(mass - skew), skew / self.diagonal[:, :, None]
+            changed, some = (changed, some) if full else (slice(None), mass)
+            self.conductance = last.conductance.copy() if last and full else np.empty(mass.shape)
+            self.conductance[changed] = np.linalg.inv((some + some.transpose(0, 2, 1)) / 2)
             self.drive = blocks(-self.conductance)
-        rest = skew, gradient + 1, divergence - 1
+            skew = (some - some.transpose(0, 2, 1)) / (2 * self.diagonal[changed][:, :, None])
         #: How they depart from those of a symmetric problem, if they do.
-        self.rest = rest if max(largest(grid.comm, np.abs(each)) for each in rest) > _ROUNDING else None
+        self.rest = None
+        if max(largest(grid.comm, np.abs(each)) for each in (skew, gradient + 1, divergence - 1)) > _ROUNDING:
+            self.rest = (mass - mass.transpose(0, 2, 1)) / (2 * self.diagonal[:, :, None]), gradient + 1, divergence - 1
 
 
 class Hybridised:

@@ -29,7 +29,7 @@ from fe_swi.solvers.linear import Strategy
 
 #: A diffusion number too small to matter, which keeps every conductance positive.
 _FLOOR = 1e-12
-#: A diffusion number above which a factorisation that can be reused beats conjugate gradients.
+#: A diffusion number above which a factorisation beats Jacobi's method: a whole one if it is kept, or else in part.
 _STIFF = 2.0
 #: A cell whose salinity is held disperses as if its pores were this many times as large.
 HOLDING = 1e3
@@ -96,15 +96,16 @@ class Dispersion:
         floor = (_FLOOR * grid.volumes * grid.sizes**2 / step)[:, None] * self._identity
         components = self._components(self._forms.tensor(values) + floor)
         lumped, full = (blocks(basis)(components) for basis in self._bases)
-        stiff = (
-            not (self._mechanical or self._aquifer.unconfined)
-            and largest(grid.comm, lumped.sum(axis=1) / storage) > _STIFF
+        stiff = largest(grid.comm, lumped.sum(axis=1) / storage) > _STIFF
+        once: Strategy = "incomplete" if stiff else "jacobi"
+        kept_for_long = not (self._mechanical or self._aquifer.unconfined)
+        monotone = TwoPoint(
+            grid, lumped, "dispersion", fixed, storage, self._strategy if stiff and kept_for_long else once
         )
-        monotone = TwoPoint(grid, lumped, "dispersion", fixed, storage, self._strategy if stiff else "jacobi")
         form: Any = full.reshape(grid.cells, grid.width, grid.width) if full.shape[1] else None
         if not self._boxes:
-            form = Hybrid(grid, form, "dispersion", fixed, storage, "jacobi" if self._mechanical else self._strategy)
-        if not self._mechanical and not self._aquifer.unconfined:
+            form = Hybrid(grid, form, "dispersion", fixed, storage, self._strategy if kept_for_long else once)
+        if kept_for_long:
             self._reusable = step, key, (monotone, form)
         return monotone, form
 

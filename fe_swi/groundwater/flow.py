@@ -104,7 +104,8 @@ class Darcy:
             raise SolverError("a term of the flow has no finite derivative here. Round off any root or absolute value")
         of_flux = [part for each in parts[:3] for part in each]
         if not (self._eliminated and all(a is b for a, b in zip(of_flux, self._eliminated[0], strict=True))):
-            self._eliminated = of_flux, Eliminated(grid, mass, gradient[:, :, 0], divergence[:, 0])
+            last = self._eliminated[1] if self._eliminated else None
+            self._eliminated = of_flux, Eliminated(grid, mass, gradient[:, :, 0], divergence[:, 0], last)
         reaction = reaction.ravel() + np.zeros(grid.cells)
         solver = Hybridised(grid, self._eliminated[1], reaction, dirichlet, "flow", self._strategy)
         self._solvers = [(key, solver), *self._solvers[: _KEPT - 1 if self.linear else 0]]

@@ -71,6 +71,9 @@ class Ledger:
             *(("well", each.name or str(i)) for i, each in enumerate(self._drivers.wells, 1)),
             *((kind, "") for kind in OTHERS),
         )
+        self._drains = self._drivers.drains(stepper.controls).tocoo()
+        # Where nothing flows, the heads' rounding errors still do.
+        self._least = 1e-6 * total(self._grid.comm, stepper.aquifer.pore_volumes.sum())
         self._last = start.passages[-1].flow if start.passages else None
         self.restart(start.state)
 
@@ -93,7 +96,10 @@ class Ledger:
         for passage in step.passages:
             self._last, count = passage.flow, len(self._entries)
             for entry, water, salt in self._exchanges(passage, time):
-                self._sums += [np.bincount(np.broadcast_to(entry, len(x)), x, count) for x in (water, salt)]
+                if isinstance(entry, int):
+                    self._sums[:, entry] += water.sum(), salt.sum()
+                else:
+                    self._sums += [np.bincount(entry, x, count) for x in (water, salt)]
                 self._gross += np.abs(water).sum() / 2, np.abs(salt).sum() / 2
         self._take(step.state)
 
@@ -103,7 +109,7 @@ class Ledger:
         outflow = flow.flux if forcing.vapour is None else flow.flux + forcing.vapour
         yield forcing.owner[facets], self._grid.facet_cells[0, facets], -outflow[facets]
         if "drain" in flow.taken:
-            drains = self._drivers.drains(self._stepper.controls).tocoo()
+            drains = self._drains
             yield drains.row, drains.col, -drains.data / forcing.drains[drains.col] * flow.taken["drain"][drains.col]
 
     def _exchanges(self, passage: Passage, time: float) -> Iterator[tuple[Array | int, Array, Array]]:
@@ -168,8 +174,6 @@ class Ledger:
         by_name = {"seepage": 0.0 - float(seeping)} if "seepage" in solved.taken else {}
         for (_, name), inflow in zip(self._entries, inflows, strict=False):
             by_name[name] = by_name.get(name, 0.0) + float(inflow)
-        # Where nothing flows, the heads' rounding errors still do.
-        least = 1e-6 * self._grid.index_map.size_global * largest(grid.comm, stepper.aquifer.pore_volumes)
         return State(
             time=time,
             whole=bool(whole),
@@ -182,7 +186,7 @@ class Ledger:
             steps=steps,
             salinity_range=self.salinity_range(),
             salt_balance_error=float(0.0 - salt.sum() / max(first, now, gross[1], 1e-300)),
-            water_balance_error=float(0.0 - water.sum() / max(gross[0], least)),
+            water_balance_error=float(0.0 - water.sum() / max(gross[0], self._least)),
             budget=Budget(self._entries, water, salt),
             wet=np.asarray(stepper.wet(self.carried)) if stepper.aquifer.unconfined else None,
             carried=self.carried,

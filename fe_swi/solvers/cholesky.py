@@ -7,7 +7,7 @@ factorise, so that a solve needs one message. That suits a small interface only.
 
 import hashlib
 import weakref
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,9 @@ from fe_swi.errors import SolverError
 from fe_swi.solvers import Array, panels
 from fe_swi.solvers.supernodes import Supernodes, analyse
 from fe_swi.threads import dense_work
+
+#: The mean length of a row up to which a matrix's entries are kept, to be compared with those of the next.
+_FEW = 16
 
 
 class Cholesky:
@@ -47,14 +50,22 @@ class Cholesky:
         self._analysis: _Analysis | None = None
 
     def factorise(self) -> None:
-        """Factorises the matrix's present values. Its pattern must not have changed."""
+        """Factorises the matrix's present values. Its pattern must not have changed.
+
+        The last factor of this pattern and name is computed again only where the two matrices differ.
+        """
         if self._analysis is None:
             self._analysis = _analysed(self._starts, self._columns, self._kept)
             self._shape = self._analysis.shape
             self._values = np.empty(self._shape.offsets[-1])
-        entries = self._matrix.getValuesCSR()[2][self._taken]
+        entries, changed = self._matrix.getValuesCSR()[2][self._taken], np.ones(len(self._starts) - 1, dtype=bool)
+        if (last := self._analysis.factors.pop(self._name, None)) is not None:
+            differ = np.append(0, np.cumsum(entries != last._entries))
+            changed = differ[self._starts[1:]] > differ[self._starts[:-1]]
+            if not changed.all():
+                self._values[:] = last._values
         with dense_work(np.sum(np.diff(self._shape.firsts) * np.diff(self._shape.begins) ** 2.0)):
-            definite = panels.factorise(self._shape, self._starts, self._columns, entries, self._values)
+            definite = panels.factorise(self._shape, self._starts, self._columns, entries, self._values, changed)
         failed = self._comm.allreduce(not definite)
         if self.interface and not failed:
             own = self._values[self._shape.offsets[-2] :].reshape(len(self._kept), len(self._kept))
@@ -65,6 +76,9 @@ class Cholesky:
             failed = failed or not np.isfinite(self._dense.diagonal()).all()
         if failed:
             raise SolverError(f"the direct solver for {self._name} failed: its matrix is not positive definite")
+        if len(entries) < _FEW * len(self._starts):
+            self._entries: Array = entries
+            self._analysis.factors[self._name] = self
 
     def solve(self, rhs: Array) -> Array:
         """Solves for the owned rows of one right-hand side (n,), or of a block of them (n, k)."""
@@ -89,6 +103,8 @@ def _solve_dense(lower: Array, rhs: Array) -> Any:
 @dataclass
 class _Analysis:
     shape: Supernodes
+    #: The last factorisation of each name, while it lives.
+    factors: "weakref.WeakValueDictionary[str, Cholesky]" = field(default_factory=weakref.WeakValueDictionary)
 
 
 _analyses: "weakref.WeakValueDictionary[bytes, _Analysis]" = weakref.WeakValueDictionary()

@@ -11,7 +11,7 @@ from fe_swi.errors import SolverError
 from fe_swi.solvers import Array
 from fe_swi.solvers.cholesky import Cholesky
 
-type Strategy = Literal["auto", "direct", "multigrid", "jacobi"]
+type Strategy = Literal["auto", "direct", "multigrid", "jacobi", "incomplete"]
 type _Options = dict[str, str | float]
 
 #: Unknowns on one rank beyond which a factorisation costs more than it saves, and multigrid takes over.
@@ -23,6 +23,11 @@ _BLOCK = 128
 _TOLERANCE = 1e-13
 #: The threshold makes aggregates follow the strong couplings of flat cells and layered ground.
 _MULTIGRID: _Options = {"pc_type": "gamg", "pc_gamg_threshold": 0.02, "mg_levels_ksp_max_it": 1}
+_PRECONDITIONERS: dict[str, _Options] = {
+    "multigrid": _MULTIGRID,
+    "jacobi": {"pc_type": "jacobi"},
+    "incomplete": {"pc_type": "bjacobi", "sub_pc_type": "icc"},
+}
 #: Each solve starts from the best combination of up to ten earlier solutions.
 _WARM_START: _Options = {"ksp_guess_type": "fischer", "ksp_guess_fischer_model": "1,10"}
 _prefixes = (f"fe_swi_{n}_" for n in itertools.count())
@@ -36,8 +41,9 @@ def direct_limit(ranks: int, many: bool = False) -> float:
 class Solver:
     """Solves A x = b for one matrix, on arrays that hold this rank's owned rows.
 
-    `strategy` is "direct" (Cholesky), "multigrid" or "jacobi" (conjugate gradients under that preconditioner),
-    or "auto", which factorises while the factor fits. `many` says that right-hand sides come in blocks.
+    `strategy` is "direct" (Cholesky); "multigrid", "jacobi" or "incomplete" (conjugate gradients under that
+    preconditioner, the last being incomplete Cholesky); or "auto", which factorises while the factor fits. `many` says
+    that right-hand sides come in blocks.
     """
 
     def __init__(self, matrix: PETSc.Mat, name: str, strategy: Strategy = "auto", many: bool = False) -> None:
@@ -54,7 +60,7 @@ class Solver:
         options: _Options
         if strategy != "direct":
             options = {"ksp_type": "cg", "ksp_rtol": _TOLERANCE, "ksp_atol": 1e-300, "ksp_max_it": 5000}
-            options |= {"pc_type": "jacobi"} if strategy == "jacobi" else _MULTIGRID
+            options |= _PRECONDITIONERS[strategy]
             if strategy == "multigrid" and not many:
                 options |= _WARM_START
         else:

@@ -27,53 +27,62 @@ def _panel(shape: Supernodes, s: int) -> tuple[int, int, int, int]:
 
 
 @njit(cache=True, fastmath=_SUMS)
-def factorise(shape: Supernodes, starts: Array, indices: Array, entries: Array, values: Array) -> bool:
+def factorise(shape: Supernodes, starts: Array, indices: Array, entries: Array, values: Array, changed: Array) -> bool:
     """Fill `values` from a matrix's rows. False if it is not positive definite.
 
     Each panel takes the updates of the earlier ones that wait on it. They then wait on the panel of their next row.
+    Where no row has `changed` in a panel or in those below it, `values` must hold that panel already.
     """
     order, firsts, rows, count = shape.order, shape.firsts, shape.rows, len(shape.firsts) - 1
     place, owner, within = np.empty_like(order), np.empty_like(order), np.empty(len(order), np.uint32)
-    most = 0
+    most, stale = 0, np.zeros(count, np.bool_)
     for s in range(count):
         width, height, _, _ = _panel(shape, s)
         most = max(most, width * height)
         for column in range(firsts[s], firsts[s + 1]):
             place[order[column]], owner[column] = column, s
+            stale[s] |= changed[order[column]]
+    stale[-1] = True
     waiting, following, done = np.full(count, -1), np.full(count, -1), np.zeros(count, np.int64)
     update, targets, status = np.empty(most), np.empty(len(order), np.uint32), np.zeros(1, np.int32)
     for s in range(count):
         width, height, begin, offset = _panel(shape, s)
-        values[offset : offset + width * height] = 0
-        for i in range(height):
-            within[rows[begin + i]] = i
-        for column in range(firsts[s], firsts[s + 1]):
-            for at in range(starts[order[column]], starts[order[column] + 1]):
-                if place[indices[at]] >= column:
-                    values[offset + (column - firsts[s]) * height + within[place[indices[at]]]] = entries[at]
+        if stale[s]:
+            values[offset : offset + width * height] = 0
+            for i in range(height):
+                within[rows[begin + i]] = i
+            for column in range(firsts[s], firsts[s + 1]):
+                for at in range(starts[order[column]], starts[order[column] + 1]):
+                    if place[indices[at]] >= column:
+                        values[offset + (column - firsts[s]) * height + within[place[indices[at]]]] = entries[at]
         source = waiting[s]
         while source >= 0:
             depth, stride, top, start = _panel(shape, source)
             top, start, m, n = top + done[source], start + done[source], stride - done[source], 0
-            for i in range(m):
-                targets[i], n = within[rows[top + i]], n + (rows[top + i] < firsts[s + 1])
-            _update(values, start, stride, depth, m, n, update)
-            for j in range(n):
-                into, taken = uintp(offset + targets[j] * height), uintp(j * m)
-                for i in range(uintp(j), uintp(m)):
-                    values[into + targets[i]] += update[taken + i]
+            while n < m and rows[top + n] < firsts[s + 1]:
+                n += 1
+            if stale[s]:
+                for i in range(m):
+                    targets[i] = within[rows[top + i]]
+                _update(values, start, stride, depth, m, n, update)
+                for j in range(n):
+                    into, taken = uintp(offset + targets[j] * height), uintp(j * m)
+                    for i in range(uintp(j), uintp(m)):
+                        values[into + targets[i]] += update[taken + i]
             done[source] += n
             this, source = source, following[source]
             if n < m:
                 following[this], waiting[owner[rows[top + n]]] = waiting[owner[rows[top + n]]], this
-        if s < count - 1:
+        if s < count - 1 and stale[s]:
             blas.factorise(width, (values, offset, height), status)
             if status[0] or not np.isfinite(values[offset + (width - 1) * (height + 1)]):
                 return False
             if height > width:
-                diagonal, above = (values, offset, height), owner[rows[begin + width]]
+                diagonal = values, offset, height
                 blas.divide(height - width, width, (values, offset + width, height), diagonal, blas.TRANSPOSED)
-                done[s], following[s], waiting[above] = width, waiting[above], s
+        if s < count - 1 and height > width:
+            above = owner[rows[begin + width]]
+            done[s], following[s], waiting[above], stale[above] = width, waiting[above], s, stale[above] | stale[s]
     return True
 
 

@@ -52,6 +52,21 @@ def test_a_solver_matches_the_dense_solution(size, degree, strategy, monkeypatch
     np.testing.assert_allclose(solver.solve(block[owned]), expected[owned] / 2, rtol=0, atol=tolerance)
 
 
+def test_a_solver_after_a_local_change_is_that_of_the_new_matrix():
+    """It computes only part of the last factor again, and leaves that one as it was."""
+    random = np.random.default_rng(5)
+    whole, rhs, built = graph_matrix(random, 500, 1.2), random.standard_normal(500), []
+    for rows in ([], [3], [499, 250], range(0, 500, 7)):
+        scale = sparse.diags_array(1.0 + np.isin(np.arange(500), rows))
+        whole = sparse.csr_array(scale @ whole @ scale).sorted_indices()
+        matrix, owned = distributed(whole, np.random.default_rng(0))
+        built.append((Solver(matrix, "a test", "direct"), np.linalg.solve(whole.toarray(), rhs)))
+    for solver, expected in built:
+        np.testing.assert_allclose(
+            solver.solve(rhs[owned]), expected[owned], rtol=0, atol=1e-10 * np.abs(expected).max()
+        )
+
+
 def test_a_solver_that_starts_from_earlier_solutions_is_not_misled_by_them():
     random = np.random.default_rng(0)
     whole = graph_matrix(random, 400, 3)

@@ -65,7 +65,7 @@ def compare(ranks, folder, lines_for, tolerance):
         (
             2,
             "patch or (balances and tetrahedron-multigrid) or (initial_salinity and 3-tetrahedra-dispersivity1)"
-            " or admm_hands_out or (with_a_hole and tetra) or takes_the_pixel",
+            " or admm_hands_out or (with_a_hole and tetra) or takes_the_pixel or (whole_coast and tetra)",
         ),
         (
             3,
@@ -78,7 +78,7 @@ def compare(ranks, folder, lines_for, tolerance):
 def test_solvers_and_sweeps(ranks, chosen):
     files = TESTS / "fem", TESTS / "groundwater" / "test_sweeps.py", TESTS / "results" / "test_field_writer.py"
     files += (TESTS / "inversion" / "test_functions.py", TESTS / "observations" / "test_wells.py")
-    files += (TESTS / "maps" / "test_sites_on_the_map.py",)
+    files += (TESTS / "maps" / "test_sites_on_the_map.py", TESTS / "groundwater" / "test_storage.py")
     pytest_on_ranks = MPIEXEC, "-n", ranks, sys.executable, "-m", "mpi4py", "-m", "pytest"
     status, output = launch(*pytest_on_ranks, "-qx", "-p", "no:cacheprovider", *files, "-k", chosen)
     assert status == 0 and output.count(" passed") == ranks, output
