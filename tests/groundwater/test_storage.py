@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from dolfinx.fem.petsc import LinearProblem
 from small_aquifers import DAY, last, most
 from test_sweeps import piezometers
 
@@ -124,7 +125,7 @@ def coast(dim, cells, steady=False, top=BEACH, **start):
     changing = lambda *values: values[0] if steady else Series(np.array([0, 10 * DAY]), np.array(values))  # noqa: E731
     boundaries = [
         Water("west", changing(0.0, -0.4), salinity=1.0),
-        Water("top", changing(0.0, -0.4), salinity=1.0, x=(0, 10), leakance=1e-5),
+        Water("top", changing(0.0, -0.4) if np.ndim(top) else top, salinity=1.0, x=(0, 10), leakance=1e-5),
         Recharge("top", changing(3e-7, -4e-8), x=(10, 24)),
         Drain("top", 0.15, 1e-6, x=(18, 24)),
     ]
@@ -167,6 +168,15 @@ def test_derivatives_through_a_whole_coast(dim, cells, start):
     groups = [["initial", "head"], ["permeability", "anisotropy", "inflow", "pumping"]]
     groups += [["porosity", "dispersivity", "storage", "specific_yield", "leakance"]]
     verify(model, groups, [("salinity", 20 * DAY), ("head", 0), (piezometers(model), 12 * DAY)])
+
+
+@pytest.mark.parametrize("cells", CELLS)
+def test_dolfinx_solves_the_whole_form_under_a_water_table(cells):
+    model = coast(2, cells, top=2.0)
+    a, load, bcs = model.flow_problem(0.3)
+    direct = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
+    solution = LinearProblem(a, load, bcs=bcs, petsc_options=direct, petsc_options_prefix="table_").solve()
+    assert most(model.grid, model.grid.values(solution.split()[-1].collapse()) - next(model.run(0.3)).head) < 1e-6
 
 
 def test_derivatives_on_boxes_in_three_dimensions():
