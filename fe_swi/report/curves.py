@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
+from matplotlib.dates import AutoDateFormatter, AutoDateLocator, date2num
 from matplotlib.ticker import MaxNLocator
 
 from fe_swi.fem.operators import Array
@@ -17,22 +17,23 @@ from fe_swi.report.site import Site
 _RESIDUALS = {"primal": "primal", "dual": "dual", "conductivity_gap": "‖σ − p(ω)‖"}
 
 
-def time_axis(axes: Axes, site: Site, margin: float = 0.0, ticks: int = 7) -> Callable[[Any], Array]:
+def time_axis(axes: Axes, site: Site, ticks: int = 7) -> Callable[[Any], Array]:
     """Lays the run along x, in dates if it has them. Returns the map from seconds to that axis."""
     clock = site.clock
     (size, unit), first = clock.unit, 0.0
     if clock.start and clock.duration:
         size, first = DAY, date2num(clock.start.replace(tzinfo=None))
-        locator = AutoDateLocator(minticks=2, maxticks=ticks + 1)
+        locator = AutoDateLocator(minticks=3, maxticks=max(ticks + 1, 6))
         axes.xaxis.set_major_locator(locator)
-        formats = ["%Y", "%b\n%Y", "%d %b\n%Y", "%H:%M", "%H:%M", "%S.%f"]
-        zeros = ["", *formats[1:3], "%d %b\n%Y", *formats[4:]]
-        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, None, formats, None, zeros, show_offset=False))
+        formatter = AutoDateFormatter(locator)
+        formatter.scaled = {365: "%Y", 30: "%b\n%Y", 1: "%d %b\n%Y", 1 / 1440: "%H:%M\n%d %b", 1 / DAY: "%H:%M:%S"}
+        formatter.scaled |= {1 / 24: formatter.scaled[1 / 1440], 1e-12: "%M:%S.%f"}
+        axes.xaxis.set_major_formatter(formatter)
     else:
         axes.set_xlabel(f"Time ({unit})")
         axes.xaxis.set_major_locator(MaxNLocator(ticks, steps=ROUND))
     if clock.duration:
-        axes.set_xlim(first - margin * clock.duration / size, first + (1 + margin) * clock.duration / size)
+        axes.set_xlim(first, first + clock.duration / size)
     return lambda seconds: first + np.divide(seconds, size)
 
 

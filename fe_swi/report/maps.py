@@ -17,7 +17,7 @@ from fe_swi.report.site import Site
 from fe_swi.report.transects import Transect
 from fe_swi.results.plan import round_levels
 
-_DEPTH = Quantity("Depth to the drinking limit", "m below ground", part_of("YlOrRd_r", 0.12, 0.92), 0)
+_DEPTH = Quantity("Depth to the drinking limit", "m below ground", part_of("YlOrBr_r", 0.05, 0.88), 0)
 _TABLE = Quantity("Water table", "m", part_of("Blues", 0.05, 0.8))
 _WIDTH, _GAP = 4.1, 1.75
 _NO_SALT = "#eef2f5"

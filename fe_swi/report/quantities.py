@@ -1,5 +1,6 @@
 """How each field is named, scaled and coloured, alike in the figures and in the page."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -24,7 +25,7 @@ class SaltScale(Normalize):
 
     def __call__(self, value: Any, clip: bool | None = None) -> Any:
         ratio = np.clip(value, 0, 1) / self.limit
-        return _FRESH * np.minimum(ratio, 1) - (1 - _FRESH) * np.log(np.maximum(ratio, 1)) / np.log(self.limit)
+        return _FRESH * np.minimum(ratio, 1) - (1 - _FRESH) * np.log(np.maximum(ratio, 1)) / math.log(self.limit)
 
     def inverse(self, value: Any) -> Any:
         return self.limit ** (1 - np.maximum(value - _FRESH, 0) / (1 - _FRESH)) * np.minimum(value / _FRESH, 1)

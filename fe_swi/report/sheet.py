@@ -35,6 +35,7 @@ ROUND = [1, 2, 5, 10]
 _LEFT, _RIGHT, _TOP, _BOTTOM, _LEGEND = 0.95, 1.25, 0.85, 0.55, 0.5
 _STYLE = {
     "text.parse_math": False,  # a user's dollar sign stays one
+    "text.hinting": "no_hinting",  # hinting is most of the cost of a glyph
     "font.size": 9,
     "text.color": INK,
     "axes.labelcolor": INK,
@@ -58,7 +59,7 @@ def house_style() -> Iterator[None]:
     """The settings under which sheets are made and saved, whatever the user's own are."""
     defaults: Any = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
     with matplotlib.rc_context(defaults | _STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+        warnings.filterwarnings("ignore", "Glyph .* missing|AutoDateLocator was unable")
         yield
 
 
@@ -128,7 +129,7 @@ class Sheet:
     def png(self) -> bytes:
         canvas, stream = FigureCanvasAgg(self.figure), io.BytesIO()
         canvas.draw()
-        Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").save(stream, "png", compress_level=2)
+        Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").save(stream, "png", compress_level=1)
         return stream.getvalue()
 
     def _axes(self, left: float, top: float, width: float, height: float) -> Axes:

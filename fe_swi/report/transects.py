@@ -104,13 +104,17 @@ def through_wells(site: Site) -> list[Transect]:
 
 
 def _through_the_site(site: Site, place: Array, direction: Array) -> Array:
-    """The ends of the straight line's part within the view."""
+    """The ends of the straight line's part over the mesh."""
     own = site.frame.own(place)
     step = site.frame.own(place + direction) - own
     ends = np.sort(
         (np.array([site.low[:2], site.high[:2]]) - own) / np.where(np.abs(step) < 1e-6, np.nan, step), axis=0
     )
-    return place + np.outer([np.nanmax(ends[0]), np.nanmin(ends[1])], direction)
+    line = place + np.outer(np.linspace(np.nanmax(ends[0]), np.nanmin(ends[1]), 500), direction)
+    if np.isnan(site.plan.profiles.ground).any():  # an outline does not fill the view
+        over = line[np.isfinite(site.plan.verticals.under(line).ground)]
+        line = over if len(over) > 1 else line
+    return line[[0, -1]]
 
 
 def surveyed(site: Site) -> list[Transect]:

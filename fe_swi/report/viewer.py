@@ -44,7 +44,7 @@ def _marks(site: Site, points: Array) -> list[Any]:
 
 def _field(site: Site, name: str, cells: Array) -> dict[str, Any]:
     quantity, times = site.quantities[name], _frame_times(site, name, len(cells))
-    frames = np.array([site.values(name, time)[cells] for time in times])
+    frames = np.array([site.values(name, time)[cells] for time in times], np.float32 if quantity.limit else float)
     if quantity.log:
         frames = np.maximum(frames, 1e-9 * frames.max() + 1e-300)
     scale = quantity.scale([frames.min(), frames.max()])

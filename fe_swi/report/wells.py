@@ -122,7 +122,8 @@ def shown(site: Site, each: Readings) -> tuple[Array, Array, Array | None, str]:
 
 def _through_time(axes: Axes, site: Site, each: Readings) -> None:
     observed, predicted, errors, label = shown(site, each)
-    times, screens = time_axis(axes, site, margin=0.04, ticks=4)(each.times), each.by_screen()
+    times, screens = time_axis(axes, site, ticks=4)(each.times), each.by_screen()
+    axes.set_xlim(times[0] - 0.04 * np.ptp(times), times[-1] + 0.04 * np.ptp(times))
     names = list(screens)
     names = [names[k] for k in np.unique(np.linspace(0, len(names) - 1, _SCREENS_DRAWN).round().astype(int))]
     for number, name in enumerate(names):

@@ -80,7 +80,7 @@ class Clock:
             date = self.date(seconds)
             return f"{date.day} {date:%b %Y}" + f", {date:%H:%M}" * (0 < self.duration < 10 * DAY)
         size, name = self.unit
-        count = f"{seconds / size:.4g}"
+        count = figures(seconds / size, 4 if seconds >= 1000 * size else 3)
         return f"{count} {name.removesuffix('s') if count == '1' else name}"
 
     def when(self, seconds: float) -> str:

@@ -84,12 +84,12 @@ class Verticals:
         self._store, self._z = store, store.points[:, 2]
         self._origin = store.points[:, :2].min(axis=0)
         places, place = np.unique((store.points[:, :2] - self._origin) @ [1, 1j], return_inverse=True)
-        plan, shadows = np.column_stack([places.real, places.imag]), place[store.cells]
+        plan, shadows = np.column_stack([places.real, places.imag]), place[store.cells.T.copy()]
         facets, owners = [], []
         for corners in _FACETS[store.cell_type]:
-            seen = np.all([shadows[:, a] != shadows[:, b] for a, b in combinations(corners, 2)], axis=0)
-            facets.append(store.cells[seen][:, corners])
+            seen = np.all([shadows[a] != shadows[b] for a, b in combinations(corners, 2)], axis=0)
             owners.append(np.flatnonzero(seen))
+            facets.append(store.cells.take(owners[-1], axis=0)[:, corners])
         vertices = np.concatenate(facets)
         vertices = np.take_along_axis(vertices, place[vertices].argsort(axis=1), 1)
         key = place[vertices] @ len(plan) ** np.arange(vertices.shape[1])
