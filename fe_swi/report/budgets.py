@@ -58,10 +58,10 @@ def through_time(site: Site) -> Sheet:
         curves = [(_name(budget["entries"][k]), rates[key][k]) for k in drawn]
         curves += [("All others", rates[key][rest].sum(axis=0))] * bool(len(rest))
         for name, values in curves:
-            axes.plot(times, np.append(values[0], values), drawstyle="steps-pre", label=f" {short(name, 22)}")
+            axes.plot(times, np.append(values[0], values), drawstyle="steps-pre", label=f" {short(name, 18)}")
         axes.axhline(0, color=FAINT, linewidth=0.6, zorder=0)
         axes.set(title=key.capitalize(), ylabel=label)
-    sheet.legend(columns=5)
+    sheet.legend()
     return sheet
 
 

@@ -88,7 +88,7 @@ def _place(site: Site, points: Array) -> str:
 
 
 def _coordinate(site: Site, value: float) -> str:
-    digits = max(0, 2 - int(np.floor(np.log10((site.high - site.low)[:2].max()))))
+    digits = max(0, 3 - site.on_a_map - int(np.floor(np.log10((site.high - site.low)[:2].max()))))
     return f"{value:.{digits}f}".replace("-", "−")
 
 

@@ -1,7 +1,8 @@
 """A figure laid out in inches. Automatic layout and pyplot would cost more than a short simulation."""
 
-import io
+import struct
 import warnings
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -33,6 +34,7 @@ HELD_OUT = "#8a3fa8"
 ROUND = [1, 2, 5, 10]
 
 _LEFT, _RIGHT, _TOP, _BOTTOM, _LEGEND = 0.95, 1.25, 0.85, 0.55, 0.5
+_PNG = b"\x89PNG\r\n\x1a\n"
 _STYLE = {
     "text.parse_math": False,  # a user's dollar sign stays one
     "text.hinting": "no_hinting",  # hinting is most of the cost of a glyph
@@ -116,21 +118,34 @@ class Sheet:
         aside = left + 0.29 + 0.07 * max(map(len, labels), default=0)
         figure.text(aside, bottom + height / 2, label, rotation=90, va="center", ma="center", transform=inches)
 
-    def legend(self, columns: int = 6) -> None:
-        """Of all that the panels have drawn under a label."""
+    def legend(self) -> None:
+        """Of all that the panels have drawn under a label, in up to two rows."""
         lines = (line for axes in self.figure.axes for line in axes.lines)
         found = {str(line.get_label()): line for line in lines if not str(line.get_label()).startswith("_")}
-        corner = (self._lefts[0] / self._size[0], (_LEGEND + 0.02) / self._size[1])
-        if found:
-            self.figure.legend(
-                found.values(), found, loc="upper left", bbox_to_anchor=corner, ncols=columns, borderpad=0
-            )
+        inches, x, y = self.figure.dpi_scale_trans, self._lefts[0], _LEGEND - 0.15
+        for label, line in found.items():
+            room = 0.6 + 0.068 * len(label)
+            if x + room > self._size[0]:
+                x, y = self._lefts[0], y - 0.2
+            sample = Line2D([x, x + 0.15, x + 0.3], [y] * 3, markevery=[1])
+            sample.update_from(line)
+            sample.set(transform=inches, clip_on=False)
+            self.figure.add_artist(sample)
+            self.figure.text(x + 0.37, y, label, va="center", transform=inches)
+            x += room
 
     def png(self) -> bytes:
-        canvas, stream = FigureCanvasAgg(self.figure), io.BytesIO()
+        """Pillow would try five filters on every row, which takes twice as long as compressing. One serves here."""
+        canvas = FigureCanvasAgg(self.figure)
         canvas.draw()
-        Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").save(stream, "png", compress_level=1)
-        return stream.getvalue()
+        image = Image.fromarray(np.asarray(canvas.buffer_rgba()))
+        pixels = np.frombuffer(image.tobytes("raw", "RGB"), np.uint8).reshape(image.height, -1)
+        rows = np.full((image.height, pixels.shape[1] + 1), 2, np.uint8)  # filter 2: less the row above
+        rows[0, 1:] = pixels[0]
+        np.subtract(pixels[1:], pixels[:-1], out=rows[1:, 1:])
+        header = struct.pack(">II5B", *image.size, 8, 2, 0, 0, 0)
+        chunks = b"IHDR" + header, b"IDAT" + zlib.compress(rows.data, 1), b"IEND"
+        return _PNG + b"".join(struct.pack(">I", len(x) - 4) + x + struct.pack(">I", zlib.crc32(x)) for x in chunks)
 
     def _axes(self, left: float, top: float, width: float, height: float) -> Axes:
         across, down = self._size

@@ -31,15 +31,24 @@ _FACTS = {
 
 
 def pumping(site: Site) -> str:
-    salt, rows = site.salt, []
+    """The derivatives, times a step of pumping so small that it changes nothing by more than a fifth."""
+    salt, found, strongest = site.salt, [], 0.2
     for name, well in site.histories.items():
-        slope = float(salt.of(well["salinity"][-1] + 1e-6) - salt.of(well["salinity"][-1])) / 1e-6
+        last = well["salinity"][-1]
         for pumped, change in (well.get("sensitivity") or {}).items():
-            sooner = (well.get("crossing_sensitivity") or {}).get(pumped)
-            rows.append([name, pumped, figures(slope * change / DAY), sooner and figures(-sooner / DAY**2)])
+            later = (well.get("crossing_sensitivity") or {}).get(pumped, 0)
+            found.append((name, pumped, last, change / DAY, later / DAY))
+            shares = abs(change) / max(last, site.limit), abs(later) / (well.get("crossing_time") or 1)
+            strongest = max(strongest, max(shares) / DAY)
+    step = 10.0 ** np.floor(np.log10(0.2 / strongest))
+    rows = [
+        [name, pumped, figures(float(salt.of(last + step * change) - salt.of(last)), 2)]
+        + [figures(-step * later / DAY, 2) if later else None]
+        for name, pumped, last, change, later in found
+    ]
     headings = ["Water in", "Pumping at", f"Rise by the end ({salt.unit})", "Passes the limit sooner by (days)"]
-    note = "These are rates of change at the planned pumping, and hold for small changes only."
-    return table("What 1 m³/day more would change", headings, rows, note)
+    note = "These come from rates of change at the planned pumping, and hold for small changes only."
+    return table(f"What {step:g} m³/day more would change", headings, rows, note)
 
 
 def readings(site: Site) -> str:

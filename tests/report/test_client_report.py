@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from browser import CHROMIUM, Browser
 
-from fe_swi.report import basis, opening, write_report
+from fe_swi.report import basis, opening, tables, write_report
 from fe_swi.report.cuts import Section
 from fe_swi.report.paths import Paths
 from fe_swi.report.salt import Salt, band
@@ -77,6 +77,14 @@ def test_folders_are_removed_and_units_and_fractions_are_not(site):
         "c.csv and d.csv, on 03/04/2024 in mg/L.",
     ]
     assert list(map(Paths(site).removed, texts)) == kept
+
+
+def test_more_pumping_is_told_for_a_step_over_which_its_derivative_holds(tmp_path):
+    result = made.simulation(tmp_path, made.aquifer("quadrilateral", (2, 2)), command="forecast")
+    (well,) = result.summary["wells"].values()
+    well["crossing_sensitivity"] = {made.WELL: -2000 * made.DAY**2}
+    text = tables.pumping(Site(result))
+    assert "What 0.01 m³/day more" in text and "<td>0.01</td><td>20</td>" in text
 
 
 def told(folder, salinity, case="", cells=("quadrilateral", (22, 12))):
