@@ -83,7 +83,8 @@ def left_out(site: Site) -> Iterator[str]:
         yield "The third dimension. The ground is taken to be the same to both sides of the section."
     if not site.ends("salinity"):
         yield "Salinity and flow. This is an image of resistivity, which cannot tell salt water from clay."
-        yield "Sharp contacts and thin beds: the image is smooth, and says less with depth."
+        if command == "invert":
+            yield "Sharp contacts and thin beds: the image is smooth, and says less with depth."
         return
     if "head" not in site.result.fields:
         yield "Flow. The salt is taken at one moment, and nothing here says where it will go."

@@ -132,6 +132,7 @@ def _wells(site: Site, salt: Salt) -> Iterator[str]:
         yield text
     if others := sum(max(well["salinity"]) > site.limit for well in list(site.histories.values())[_WELLS_TOLD:]):
         yield f"Of the other wells, {others} also {'passes' if others == 1 else 'pass'} the limit."
+    told += [name for name, well in site.histories.items() if well["salinity"][-1] > site.limit]
     listed = [k for k, name in enumerate(salt.wells) if name in site.screens and name not in told]
     if listed and salt.limit.present:
         k = min(listed, key=lambda k: (salt.below_screens[0, k], salt.limit.from_wells[0, k]))

@@ -47,6 +47,9 @@ class Site:
         self.section = self.store.section
         self.case = self.store.case_tables()
         self.title = str(self.summary.get("title") or result.folder.resolve().name)
+        # A simulation of surveys alone stores a salinity of 0, which nobody stated.
+        stated = "initial" in self.case or "head" in result.fields or "layer" not in self.case
+        self._without_salt = self.summary.get("command") == "simulate" and not stated
         self.display = Display.of(self.store)
         self.salt, self.clock, self.limit = self.display.salt, self.display.clock, self.display.limit
         self.quantities: dict[str, Quantity] = quantities(self.display)
@@ -87,6 +90,8 @@ class Site:
         store, last = self.store, len(self.store.times) - 1
         if name == "resistivity":
             return self.ends("conductivity") or self.ends("ert_conductivity")
+        if name == "salinity" and self._without_salt:
+            return []
         if name == "truth" and self._truth:
             known = list(self._truth)
         elif name in store.series:

@@ -121,6 +121,14 @@ def test_the_words_are_true_to_the_case(tmp_path, salinity, case, said, unsaid):
     assert [each for each in said if each not in text] + [each for each in unsaid if each in text] == [], text
 
 
+def test_a_simulation_of_surveys_alone_claims_no_fresh_water(tmp_path):
+    writer = ResultWriter(tmp_path, made.aquifer(shape=(1, 1, 1)))
+    writer.state(0, {"salinity": [0.0], "conductivity": [0.1]})
+    writer.finish({"command": "simulate"}, "[[layer]]\nbulk_conductivity = 0.1")
+    write_report(Result.load(tmp_path))
+    assert "fresh water" not in (tmp_path / "report.html").read_text().lower()
+
+
 @pytest.mark.parametrize("version", [1, 2])
 def test_an_early_result_opens_with_its_salt(tmp_path, version):
     shutil.unpack_archive(Path(__file__).parents[1] / "stored" / f"format-{version}.zip", tmp_path)
