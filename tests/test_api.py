@@ -66,6 +66,17 @@ def test_a_result_of_format_2_gives_its_ground_to_a_forecast(tmp_path, no_report
     np.testing.assert_allclose(onward.fits["ert-1"].predicted, result.fits["ert-2"].predicted, rtol=1e-4)
 
 
+def test_a_result_of_format_3_gives_its_water_table_to_a_forecast(tmp_path, no_report):
+    """It has a wetness, a specific yield and members' heads. Never write it again."""
+    shutil.unpack_archive(STORED / "format-3.zip", tmp_path)
+    result = fe_swi.Result.load(tmp_path / "result")
+    assert result.summary["format"] == 3 and {"ground-wetness", "members-head"} <= set(result.arrays)
+    np.testing.assert_allclose(result.probe(result.fits["heads"].positions, "head"), result.fits["heads"].predicted)
+    onward = fe_swi.forecast(result, tmp_path / "plan.toml", tmp_path / "onward", settings={"time.duration": 3e4})
+    for name in ("water_table", "saturation"):
+        np.testing.assert_allclose(onward.field(name, "start"), result.field(name), atol=0.01)
+
+
 @pytest.mark.parametrize("version", range(1, checkpoint.FORMAT + 1))
 def test_a_checkpoint_of_each_format_is_resumed_with_its_defaults(stored, no_report, caplog, version):
     """Each was saved after one iteration on stored/case.toml, by the method wells. Never write them again."""

@@ -1,10 +1,9 @@
 """From a case to its models. Whatever can be checked against the mesh is checked here, before any solve."""
 
 import logging
-from collections import deque
 from collections.abc import Callable
 from dataclasses import fields, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from mpi4py import MPI
 from fe_swi.case import Case, schema
 from fe_swi.case.layers import Layers, nearest
 from fe_swi.case.meshing import case_domain, same_mesh, transfer
+from fe_swi.case.reruns import Reruns
 from fe_swi.case.standing_water import StandingWater
 from fe_swi.errors import InputError
 from fe_swi.fem.operators import Array
@@ -49,7 +49,6 @@ class Site:
         head: Array | None = None,
     ) -> None:
         self.case, self.comm, self.make_rock, self._head = case, comm, rock, head
-        self._ends: dict[float, tuple[Array | None, Array | None]] = {}
         self.domain = domain or case_domain(case, comm)
         if case.needing("conductivity") and not case.unplaced:
             around = StandingWater(case, self.domain).ground
@@ -145,46 +144,38 @@ class Site:
         return self._head if self.earlier is None else self._earlier_end[1]
 
     @cached_property
-    def _earlier_end(self) -> tuple[Array | None, Array | None]:
+    def _earlier_end(self) -> tuple[Any, Any]:
         assert self.earlier
-        if self.earlier.groundwater:
-            log.info(f"running {self.earlier.case.path.name} for the initial state")
-        return self._end_of(self.earlier.groundwater)
+        if self.earlier.groundwater is None:
+            return transfer(np.asarray(self.earlier.initial), self.earlier.domain, self.domain), None
+        log.info(f"running {self.earlier.case.path.name} for the initial state")
+        return self._end_under(1.0, "salinity"), self._end_under(1.0, "head") if self._stores else None
 
-    def _end_of(self, groundwater: Groundwater | None) -> tuple[Array | None, Array | None]:
-        """The salinity with which the earlier case ends, if this is its flow; and the heads, if they are needed."""
+    @property
+    def _stores(self) -> bool:
+        return bool(self.groundwater and self.groundwater.aquifer.stores)
+
+    @cached_property
+    def _reruns(self) -> Reruns:
+        assert self.earlier and self.earlier.groundwater
+        return Reruns(self.earlier.groundwater, self.earlier._flow, np.asarray(self.earlier.initial))
+
+    def _end_under(self, factor: float, field: str) -> Array:
+        """The "salinity" or the "head" with which the earlier case ends, under a factor on its permeability."""
         assert self.earlier
-        salinity, head = self.earlier.initial, None
-        if groundwater:
-            (last,) = deque(groundwater.run(salinity), maxlen=1)
-            salinity, head = last.salinity, last.head if self.groundwater and self.groundwater.aquifer.stores else None
-        there = self.earlier.domain
-        salinity, head = (x if x is None else transfer(x, there, self.domain) for x in (salinity, head))
-        return salinity, head
+        return transfer(self._reruns.end(factor)[field == "head"], self.earlier.domain, self.domain)
 
     @property
     def past(self) -> Guesses | None:
         """The initial salinity under a factor on the earlier case's permeability, if an earlier case is run."""
-        return (lambda factor: self._end_under(factor)[0]) if self.earlier and self.earlier.groundwater else None
+        return partial(self._end_under, field="salinity") if self.earlier and self.earlier.groundwater else None
 
     @property
     def past_heads(self) -> Guesses | None:
         """The change in the first heads under that factor, if they are the earlier case's."""
-        at_rest = self.case.initial and self.case.initial.level is not None
-        if at_rest or not self.past or (stated := self._earlier_end[1]) is None:
+        if not (self.past and self._stores) or (self.case.initial and self.case.initial.level is not None):
             return None
-        return lambda factor: self._end_under(factor)[1] - stated
-
-    def _end_under(self, factor: float) -> Any:
-        """The factor may be large, so the run chooses its own steps."""
-        if factor == 1:
-            return self._earlier_end
-        if factor not in self._ends:
-            earlier = self.earlier
-            assert earlier and earlier.groundwater
-            logs = np.full(earlier.domain.owned, np.log(factor))
-            self._ends[factor] = self._end_of(earlier._flow(earlier.groundwater.aquifer.scaled({"permeability": logs})))
-        return self._ends[factor]
+        return cache(lambda factor: self._end_under(factor, "head") - self._earlier_end[1])
 
 
 def _boundary(given: schema.Boundary) -> Boundary:

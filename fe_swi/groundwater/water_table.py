@@ -16,10 +16,13 @@ from fe_swi.groundwater.flow import Darcy, Flow, FlowChange
 
 @dataclass(frozen=True)
 class WetShares:
-    """The share of each owned cell that lies under the water table."""
+    """The share of each owned cell that lies under the water table: now, or as it `conducted` the last step's flow."""
+
+    conducted: bool = False
 
     def read(self, darcy: Darcy, flow: Flow, d: FlowChange) -> Tracked:
-        return Tracked(np.asarray(flow.values["wet_now"]), d.values.get("wet_now", FIXED))
+        name = "wet" if self.conducted else "wet_now"
+        return Tracked(np.asarray(flow.values[name]), d.values.get(name, FIXED))
 
 
 class WaterTable(Columns):

@@ -11,6 +11,7 @@ from fe_swi.fem.variation import Tracked, stacked
 from fe_swi.inversion.misfit import Misfit
 from fe_swi.inversion.problem import Survey
 from fe_swi.inversion.repeats import Repeats
+from fe_swi.inversion.spacings import Spacings
 from fe_swi.observations.observation import Measurement
 
 
@@ -33,9 +34,15 @@ class Epochs:
         """Of the readings that were made more than once, if any were."""
         if sum(each.data.electrodes() is not None for each in self.surveys) < 2:
             return None
-        positions = np.concatenate([_electrodes(each) for each in self.surveys])
-        found = Repeats(positions, *np.hstack([each.measured() for each in self.surveys]))
-        return found if found.count else None
+        return found if (found := Repeats(*self._readings())).count else None
+
+    def spacings(self, height: float) -> Spacings | None:
+        """Of the readings that have one shape, over cells of this height, if any do."""
+        return found if (found := Spacings(*self._readings(), height)).count else None
+
+    def _readings(self) -> tuple[Array, Array, Array]:
+        values, errors = np.hstack([each.measured() for each in self.surveys])
+        return np.concatenate([_electrodes(each) for each in self.surveys]), values, errors
 
     def by_time[T](self, by_survey: Sequence[T]) -> list[T]:
         return [by_survey[i] for i in self._first]

@@ -7,14 +7,16 @@ import numpy as np
 
 from fe_swi.fem.operators import Array
 from fe_swi.fem.variation import Tracked
+from fe_swi.geophysics.ert.sheets import upward_facets
 from fe_swi.inversion.coupled import CoupledModel, Parameters, Prediction
 from fe_swi.inversion.epochs import Epochs
 from fe_swi.inversion.misfit import Misfit, Term
 from fe_swi.inversion.options import Options
 from fe_swi.inversion.problem import Problem, State
 from fe_swi.inversion.repeats import Shifts
+from fe_swi.inversion.spacings import Spacings
 from fe_swi.observations.observation import Observation
-from fe_swi.unknowns.findings import View
+from fe_swi.unknowns.findings import View, mean_over
 from fe_swi.unknowns.unknown import Guesses, Setting
 from fe_swi.unknowns.whitened import Unknowns
 
@@ -55,15 +57,29 @@ class Fitting:
             self.epochs.repeats() if unknowns.causes or baseline or options.repeated_error else None,
             baseline,
             unknowns.strides(),
+            spacings=self._spacings() if "wetness" in unknowns.ground and options.repeated_error != 0 else None,
         )
+
+    def _spacings(self) -> Spacings | None:
+        assert self.model.groundwater
+        domain, drains = self.model.domain, self.model.groundwater.aquifer.specific_yield > 0
+        at_top = np.isin(np.arange(domain.owned), domain.grid.facet_cells[0, upward_facets(domain.grid)])
+        height = mean_over(domain, drains * (at_top + 1e-9), Tracked(domain.grid.extents[:, -1]))
+        return self.epochs.spacings(height.value[0])
 
     def shifts(self, predicted: Mapping[Observation, Array]) -> Shifts | None:
         """The errors that repeat, from the values that the ground gives for each data set."""
-        repeats, leeway = self.problem.repeats, self.problem.leeway
-        if not (repeats and leeway.repeated):
+        problem, leeway = self.problem, self.problem.leeway
+        repeats, spacings = problem.repeats if leeway.repeated else None, problem.spacings
+        if not (repeats or spacings):
             return None
         readings = np.concatenate([each.of(predicted[each.data]) for each in self.epochs.surveys])
-        return repeats.found(readings, leeway.repeated / leeway.inflation.get(repeats.kind, 1.0))
+        shared = spacings.found(readings, spacings.deviations) if spacings else None
+        if repeats is None:
+            return shared
+        deviation = leeway.repeated / leeway.inflation.get(repeats.kind, 1.0)
+        own = repeats.found(problem.by_spacing(Tracked(readings))[0].value, deviation)
+        return shared.plus(own) if shared else own
 
     def view(self, covariances: Callable[[Sequence[Tracked]], tuple[Array, Array]]) -> View:
         domain = self.model.domain

@@ -11,6 +11,7 @@ from fe_swi.formats.units import DAY
 from fe_swi.groundwater.forcing import Controls
 from fe_swi.groundwater.model import Groundwater
 from fe_swi.groundwater.sweeps import Trajectory
+from fe_swi.groundwater.water_table import WetShares
 
 #: A well's entry in the summary, which begins with its "times" and "salinity".
 type History = Mapping[str, Any]
@@ -64,17 +65,24 @@ def sensitivities(
     crossings = [_crossing_weights(well) for well in wells.values()]
     times = sorted({end}.union(*crossings))
     planned = {**controls, "extra_pumping": np.zeros(len(wells))}
-    run = Trajectory(groundwater, salinity, planned, [("salinity", time) for time in times], varied=["extra_pumping"])
+    # A screen draws on its cells as far as they are wet.
+    fields: list[Any] = ["salinity", *[WetShares(conducted=True)] * groundwater.aquifer.unconfined]
+    snapshots = [(field, time) for field in fields for time in times]
+    run = Trajectory(groundwater, salinity, planned, snapshots, varied=["extra_pumping"])
+    values, comm = dict(zip(snapshots, run.values, strict=True)), groundwater.grid.comm
     law, shares = groundwater.law, groundwater.drivers.shares(controls)
 
     def by_pumping(well: int, weights: Mapping[float, float]) -> dict[str, float]:
         """Of a weighted sum of the well's salinity at some times."""
-        share, by_cells = shares[[well]].toarray()[0], {}
+        when_wet, by_cells = shares[[well]].toarray()[0], {}
         for time, weight in weights.items():
-            concentration = law.concentration(run.values[times.index(time)])
-            mixed = total(groundwater.grid.comm, share @ concentration)
-            by_cells[time] = weight * law.salinity_slope(mixed) * share / law.salinity_slope(concentration)
-        return dict(zip(wells, run.adjoint([by_cells.get(time) for time in times])["extra_pumping"], strict=True))
+            concentration, wet = law.concentration(values["salinity", time]), values.get((WetShares(True), time), 1.0)
+            share = when_wet * wet / total(comm, np.sum(when_wet * wet))
+            mixed = total(comm, share @ concentration)
+            by_mixed = weight * law.salinity_slope(mixed) * share
+            by_cells[fields[0], time] = by_mixed / law.salinity_slope(concentration)
+            by_cells[WetShares(True), time] = by_mixed * (concentration - mixed) / wet
+        return dict(zip(wells, run.adjoint([by_cells.get(each) for each in snapshots])["extra_pumping"], strict=True))
 
     for i, weights in enumerate(crossings):
         crossing = {"crossing_sensitivity": by_pumping(i, weights)} if weights else {}

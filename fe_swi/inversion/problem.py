@@ -19,6 +19,7 @@ from fe_swi.inversion.misfit import Misfit, Term, chi2, counts, on_first_rank
 from fe_swi.inversion.objective import Objective, Point
 from fe_swi.inversion.repeats import Repeats
 from fe_swi.inversion.schedule import Schedule
+from fe_swi.inversion.spacings import Spacings
 from fe_swi.unknowns.leeway import Cause, Leeway
 from fe_swi.unknowns.options import SharedOptions
 from fe_swi.unknowns.priors import SmoothPrior
@@ -109,6 +110,8 @@ class Problem:
     strides: Sequence[Array] = ()
     #: Where to begin, if not at zero.
     earlier: Earlier | None = None
+    #: Of the readings that share an error because they were made over a drained zone.
+    spacings: Spacings | None = None
 
     def schedule(self) -> Schedule:
         return Schedule(
@@ -157,12 +160,21 @@ class Problem:
         pairs = zip(self.surveys, log_conductivity, strict=True)
         return stacked([survey.model(field) for survey, field in pairs]) if self.surveys else Tracked(np.empty(0))
 
+    def by_spacing(self, readings: Tracked) -> tuple[Tracked, list[Term]]:
+        """The readings with the errors that each spacing shares, and the prior's term on those."""
+        if self.spacings is None:
+            return readings, []
+        readings, shifts = self.spacings.corrected(readings, self.spacings.deviations)
+        inflation = self.leeway.inflation.get(self.spacings.kind, 1.0)
+        return readings, [Term(shifts.times(1 / inflation).through(on_first_rank(self.grid.comm)))]
+
     def reading_terms(self, readings: Tracked) -> list[Term]:
-        comm, terms, start, more = self.grid.comm, [], 0, []
+        comm, terms, start = self.grid.comm, [], 0
+        readings, more = self.by_spacing(readings)
         if self.repeats and self.leeway.repeated:
             inflation = self.leeway.inflation.get(self.repeats.kind, 1.0)
             readings, shifts = self.repeats.corrected(readings, self.leeway.repeated / inflation)
-            more = [Term(shifts.times(1 / inflation).through(on_first_rank(comm)))]
+            more += [Term(shifts.times(1 / inflation).through(on_first_rank(comm)))]
         for misfit in (misfit for survey in self.surveys for misfit in survey.misfits):
             own = part(slice(start, start := start + len(misfit.observed)), readings.value.shape)
             terms.append(misfit.term(readings.through(own), comm, self.leeway.inflation.get(misfit.kind, 1.0)))

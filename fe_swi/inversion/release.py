@@ -153,8 +153,8 @@ class Round:
         """Move each of the likelihood's causes once at most, the most promising first. None falls while `far`."""
         leeway = self._leeway
         scales = {name: leeway.scales[name] for name in likelihood.causes}
-        doubted = any(others[name] > HELD for name in self._static)
         causes = self._problem.causes
+        doubted = any(others[name] > HELD and HELD in causes[name].ladder for name in self._static)
         rough = {name: HELD for name in scales if causes[name].holdable and not causes[name].stated}
         pending = [name for name in scales if leeway.moves.get(name, 0) < _MOVES]
 
@@ -225,7 +225,8 @@ def _repeated(problem: Problem, at: Judged) -> float:
     if problem.repeats is None:
         return 0.0
     leeway = problem.leeway
-    gains = problem.repeats.evidence(at.readings.value, _REPEATED, leeway.inflation.get("ert", 1) ** 2)
+    readings = problem.by_spacing(at.readings)[0].value
+    gains = problem.repeats.evidence(readings, _REPEATED, leeway.inflation.get("ert", 1) ** 2)
     better = gains.max() > gains[leeway.repeated == _REPEATED][0] + _CHANGE_REPEATED
     return float(_REPEATED[gains.argmax()]) if better else leeway.repeated
 

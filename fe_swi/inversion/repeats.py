@@ -57,22 +57,31 @@ class Shifts:
         result[found] = shifted(Tracked(readings[found]), self.knees[rows], Tracked(self.values[rows])).value
         return result
 
+    def plus(self, other: "Shifts") -> "Shifts":
+        """Both, one after the other. A reading that is in both must have one knee."""
+        positions, knees, values = map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
+        (numbers,) = reading_numbers([positions])
+        first = np.unique(numbers, return_index=True)[1]
+        return Shifts(positions[first], knees[first], np.bincount(numbers, values))
+
 
 class Repeats:
-    """Of all surveys' readings, one after the other."""
+    """Of all surveys' readings, one after the other. With `groups`, all readings of one number share a shift."""
 
     #: The kind of data whose errors these are.
     kind = "ert"
 
-    def __init__(self, positions: Array, observed: Array, errors: Array) -> None:
+    def __init__(self, positions: Array, observed: Array, errors: Array, groups: Array | None = None) -> None:
         (numbers,) = reading_numbers([positions])
         _, first, counts = np.unique(numbers, return_index=True, return_counts=True)
-        repeated = np.flatnonzero(counts > 1)
-        every = sparse.csr_array((np.ones(len(numbers)), (numbers, np.arange(len(numbers)))))
-        knees = _KNEE * (every @ (np.abs(observed) + errors)) / counts
-        #: How many distinct readings are repeated.
+        groups = numbers if groups is None else groups
+        repeated = np.flatnonzero(np.bincount(groups) > 1)
+        every = sparse.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))))
+        #: How many shifts there are.
         self.count = len(repeated)
-        self._positions, self._own_knees, self._knees = positions[first[repeated]], knees[repeated], knees[numbers]
+        self._shifted = first[np.isin(groups[first], repeated)]
+        self._positions = positions[self._shifted]
+        self._knees = (_KNEE * np.bincount(numbers, np.abs(observed) + errors) / counts)[numbers]
         self._sum = Operator.matrix(every[repeated])
         self._observed = _levels(Tracked(observed), self._knees).value
         self._weights = np.square(np.hypot(observed, self._knees) / errors)
@@ -83,16 +92,17 @@ class Repeats:
         lacking = _levels(predicted, self._knees).plus(-self._observed).times(-self._weights)
         return lacking.through(self._sum).times(1 / self._precision)
 
-    def _shifts(self, predicted: Tracked, deviation: float) -> Tracked:
+    def _shifts(self, predicted: Tracked, deviation: Array | float) -> Tracked:
         return self._gaps(predicted).times(self._precision / (self._precision + deviation**-2))
 
-    def corrected(self, predicted: Tracked, deviation: float) -> tuple[Tracked, Tracked]:
+    def corrected(self, predicted: Tracked, deviation: Array | float) -> tuple[Tracked, Tracked]:
         """The predictions with their best shifts, and those shifts over the prior's `deviation`."""
         shifts = self._shifts(predicted, deviation)
         return shifted(predicted, self._knees, shifts.through(self._sum.T)), shifts.times(1 / deviation)
 
-    def found(self, predicted: Array, deviation: float) -> Shifts:
-        return Shifts(self._positions, self._own_knees, self._shifts(Tracked(predicted), deviation).value)
+    def found(self, predicted: Array, deviation: Array | float) -> Shifts:
+        by_reading = self._sum.transpose(self._shifts(Tracked(predicted), deviation).value)
+        return Shifts(self._positions, self._knees[self._shifted], by_reading[self._shifted])
 
     def evidence(self, predicted: Array, deviations: Array, noise: float) -> Array:
         """The log likelihood of the gaps under each deviation, if the errors' variances are `noise` times as stated.

@@ -16,11 +16,14 @@ from fe_swi.fem.variation import Tracked
 from fe_swi.geophysics.petrophysics import Petrophysics
 from fe_swi.groundwater.model import Groundwater
 from fe_swi.keys.parts import key
-from fe_swi.unknowns.findings import Factor, View, mean_over
+from fe_swi.unknowns.findings import Factor, mean_over
 from fe_swi.unknowns.options import PRIOR_DEVIATION
 from fe_swi.unknowns.unknown import Lines, Release, Unknown
 
-_WETNESS = Release("wetness", "the logit of the drained zone's saturation", "wetness_deviation", range(-2, 2), True)
+#: A case file only implies the wetness, so it is never held.
+_WETNESS = Release(
+    "wetness", "the logit of the drained zone's saturation", "wetness_deviation", range(-2, 2), True, holdable=False
+)
 
 
 class Wetness(Unknown):
@@ -43,7 +46,7 @@ class Wetness(Unknown):
         return {"wetness": self.setting.local_prior.scaled(self.wetness_deviation)}
 
     def numbers(self) -> dict[str, Array]:
-        return {"mean_wetness": np.array([self.wetness_deviation])}
+        return {"mean_wetness": np.array([2 * self.wetness_deviation])}
 
     def parameters(self, values: Mapping[str, Tracked]) -> dict[str, Tracked]:
         domain = self.setting.domain
@@ -63,9 +66,6 @@ class Wetness(Unknown):
         log = Tracked(np.log(over_stated), drains * np.exp(-logit) * over_stated * change)
         phrase = "the drained zone holds {} times as much water as stated"
         return [Factor("the wetness of the drained zone", phrase, mean_over(self.setting.domain, self._drained, log))]
-
-    def remarks(self, values: Mapping[str, Tracked], view: View) -> list[str]:
-        return [] if values["mean_wetness"].value.any() else ["The data leave the drained zone's wetness as stated."]
 
     def summary(self, name: str, factors: Array, parameters: Mapping[str, Tracked]) -> Lines:
         return Lines(

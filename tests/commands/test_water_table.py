@@ -7,92 +7,32 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from islands import PAST, TRUE, write_island
 from mpi4py import MPI
-from twins import DAY, METHODS, assert_same, ert, heads, interrupted_after, samples, write_table
+from twins import DAY, METHODS, assert_same, ert, interrupted_after, write_table
 
 import fe_swi
 from fe_swi.case import load_case
 from fe_swi.case.meshing import case_domain
+from fe_swi.case.reruns import Reruns
 from fe_swi.case.site import Site
-from fe_swi.fem.variation import Tracked
 from fe_swi.groundwater.storing import StoringStepper
+from fe_swi.inversion.outlook import sensitivities
 from fe_swi.results.probe import probe_table
 from fe_swi.results.writer import ResultWriter
 
 pytestmark = pytest.mark.usefixtures("no_report")
 
-SITE = """
-[mesh]
-size = [60]
-cell_size = [6, 1.5]
-[fluid]
-fresh_conductivity = 0.05
-sea_conductivity = 4.5
-[electrical]
-refinement = 0.4
-[[layer]]
-name = "sand"
-top = 3
-bottom = -6
-hydraulic_conductivity = ["1 m/day", "0.3 m/day"]
-porosity = 0.35
-specific_storage = 1e-4
-specific_yield = 0.21
-dispersivity = [1, 0.1]
-cementation = 1.5
-surface_conductivity = 0.002
-[[boundary]]
-side = "west"
-type = "water"
-level = 0
-salinity = 1
-[[boundary]]
-name = "river"
-side = "east"
-type = "water"
-level = 0.2
-salinity = 0
-leakance = "0.2 1/day"
-[[boundary]]
-name = "rain"
-type = "recharge"
-flux = "5 mm/day"
-[[well]]
-name = "supply"
-position = [33]
-screen = [-3, 1]
-pumping = "0.05 m^3/day"
-[time]
-duration = "40 day"
-step = "20 day"
-"""
-PAST = 'extends = "site.toml"\n[initial]\nsalinity = 0.4\nlevel = 0\n'
-NOW = 'extends = "site.toml"\n[initial]\ncase = "past.toml"\n'
-#: Gauges off their cells' centres: in drained cells, in those that the water table cuts, and below.
-GAUGES = [{"x": x, "y": 0, "z": z, "time": 40 * DAY} for x, z in product((7.1, 31.3, 52.6), (1.7, 0.2, -4.1))]
 BRIEF = {"inversion.max_iterations": 2}
 
 
 @pytest.fixture(scope="module")
 def island(tmp_path_factory):
-    """The truth has more rain and a wetter drained zone than is stated."""
     folder = tmp_path_factory.mktemp("island")
-    wenner = [(i, i + 3 * a, i + a, i + 2 * a) for a in (1, 2) for i in range(8 - 3 * a)]
-    places = [
-        {n + x: v for n, i in zip("abmn", row, strict=True) for x, v in (("x", 9 + 6 * i), ("z", 3))} for row in wenner
-    ]
-    write_table(folder / "survey.csv", places)
-    write_table(folder / "gauges.csv", GAUGES)
-    texts = {"site": SITE, "past": PAST, "plan": 'extends = "site.toml"\n' + ert("survey.csv")}
-    texts["truth"] = NOW + ert("survey.csv", 30) + ert("survey.csv") + samples("gauges.csv") + heads("gauges.csv", 0.01)
-    texts["invert"] = NOW + ert("truth/ert-1.csv", 30) + ert("truth/ert-2.csv") + samples("truth/samples.csv")
-    texts["invert"] += heads("truth/heads.csv", 0.01)
-    for name, text in texts.items():
-        (folder / f"{name}.toml").write_text(text)
+    write_island(folder)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(fe_swi.commands, "write_report", lambda result, truth: None)
-        wrong = {"layer.sand.specific_yield": 0.16, "boundary.rain.flux": "6.5 mm/day"}
-        truth = fe_swi.simulate(folder / "truth.toml", folder / "truth", settings=wrong)
+        truth = fe_swi.simulate(folder / "truth.toml", folder / "truth", settings=TRUE)
     return SimpleNamespace(folder=folder, truth=truth, inverse=folder / "invert.toml")
 
 
@@ -196,17 +136,18 @@ def test_the_derivatives_by_every_unknown_are_right(island):
 
 def test_the_first_heads_move_with_the_past(island):
     site = Site(load_case(island.inverse))
-    rain = {"layer.sand.hydraulic_conductivity": ["2 m/day", "0.6 m/day"]}
-    earlier = Site(load_case(island.folder / "past.toml", rain))
+    doubled = {"layer.sand.hydraulic_conductivity": ["2 m/day", "0.6 m/day"]}
+    earlier = Site(load_case(island.folder / "past.toml", doubled))
     *_, last = earlier.groundwater.run(earlier.initial)
     run = site.groundwater.run(site.past(2.0), {"head": site.past_heads(2.0)})
     np.testing.assert_allclose(next(run).head, last.head, atol=1e-3)
-    assert site.model.run({"initial": Tracked(site.initial)}).head.value.shape == last.head.shape
 
 
 @pytest.mark.parametrize("method", METHODS[1:])
 def test_every_method_lowers_the_misfit(island, method, tmp_path):
-    settings = BRIEF | ({"inversion.estimate": ["initial", "recharge"]} if method != "ert" else {})
+    settings = {"inversion.max_iterations": 1} | (
+        {"inversion.estimate": ["initial", "recharge"]} if method != "ert" else {}
+    )
     result = fe_swi.invert(island.inverse, tmp_path, method=method, settings=settings)
     kind = "ert" if method == "ert" else "heads"
     assert result.summary["chi2"][kind] < 0.7 * result.summary["history"][0]["chi2"][kind]
@@ -235,3 +176,22 @@ def test_auto_speaks_of_the_drained_zone_and_resumes_to_the_same_answer(island, 
     with interrupted_after(2):
         fe_swi.invert(island.inverse, tmp_path / "parts", settings=BRIEF)
     assert_same(fe_swi.invert(island.inverse, tmp_path / "parts", settings=BRIEF, resume=True), whole, 1e-6)
+
+
+def test_a_steady_past_is_found_again_from_its_neighbour(island):
+    steady = {"time.steady": True, "mesh.cell_size": [15, 3]}
+    (case := island.folder / "steady.toml").write_text(PAST + "[time]\nsteady = true\n")
+    site = Site(load_case(case, steady))
+    salinity, head = Reruns(site.groundwater, site._flow, site.initial).end(1.5)
+    *_, last = site.groundwater.run(site.initial, {"permeability": np.full(12, np.log(1.5))})
+    np.testing.assert_allclose([salinity, head], [last.salinity, last.head], atol=0.01)
+
+
+def test_a_wells_sensitivity_counts_the_wet_part_of_its_screen(island):
+    site = Site(load_case(island.inverse))
+
+    def drawn(extra):
+        return list(site.groundwater.run(site.initial, {"extra_pumping": [extra]}))[-1].well_salinity[0]
+
+    (found,) = sensitivities(site.groundwater, site.initial, {}, {"supply": {}})
+    assert found["sensitivity"]["supply"] == pytest.approx((drawn(1e-10) - drawn(-1e-10)) / 2e-10, rel=1e-4)

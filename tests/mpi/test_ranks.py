@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from islands import TRUE, write_island
 from twins import METHODS, assert_same, heads, initial, interrupted_after
 
 import fe_swi
@@ -103,6 +104,21 @@ def test_from_a_survey_to_a_forecast(twins, tmp_path, cells):
     many, one = (result.summary["wells"]["supply"] for result in pairs["next"])
     assert many["sensitivity"] == pytest.approx(one["sensitivity"], rel=1e-5)
     np.testing.assert_allclose(many["upper"], one["upper"], rtol=1e-5)
+
+
+def test_a_water_table_from_a_survey_to_a_forecast(tmp_path):
+    write_island(tmp_path)
+    fe_swi.simulate(tmp_path / "truth.toml", tmp_path / "truth", settings=TRUE)
+    keys = "uncertainty=true", "samples=3", "rank=2", "max_iterations=1"
+
+    def lines(out):
+        return [
+            ["invert", tmp_path / "invert.toml", "-o", out / "estimate", *(f"--set=inversion.{key}" for key in keys)],
+            ["forecast", out / "estimate", tmp_path / "plan.toml", "-o", out / "next"],
+        ]
+
+    many, one = (x.summary["budget"]["entries"] for x in compare(2, tmp_path, lines, 1e-3)["next"])
+    np.testing.assert_allclose([x["water"] for x in many], [x["water"] for x in one], rtol=1e-3)
 
 
 def test_every_method(twin, tmp_path):
