@@ -9,7 +9,10 @@ from contextlib import chdir, redirect_stderr, redirect_stdout
 from dataclasses import fields
 from pathlib import Path
 
+import numpy as np
 import pytest
+import rasterio
+import sandhaven
 
 import fe_swi
 from fe_swi import cli
@@ -28,15 +31,15 @@ def prose(page):
     return re.sub(r"^```.*?^```", "", read(page), flags=re.MULTILINE | re.DOTALL)
 
 
-def run_commands(block):
-    """In this process, which saves a start-up for each."""
+def run_commands(block, more):
+    """In this process, which saves a start-up for each. `more` has further arguments, by command."""
     for line in block.replace("\\\n", " ").splitlines():
         program, *arguments = shlex.split(line, comments=True)
         assert program == "fe-swi", line
-        assert cli.run(arguments) == 0, line
+        assert cli.run([*arguments, *more.get(arguments[0], ())]) == 0, line
 
 
-def run_page(page, folder):
+def run_page(page, folder, **more):
     names, printed = {}, io.StringIO()
     for match in MARKED.finditer(read(page)):
         mark, language, block = match.groups()
@@ -49,7 +52,7 @@ def run_page(page, folder):
             try:
                 with chdir(folder), redirect_stdout(printed), redirect_stderr(printed):
                     if language == "sh":
-                        run_commands(block)
+                        run_commands(block, more)
                     else:
                         above = "\n" * read(page).count("\n", 0, match.start(3))  # so that tracebacks give the line
                         exec(compile(above + block, page, "exec"), names)
@@ -70,10 +73,30 @@ def test_the_tutorial_leaves_what_it_shows(tutorial):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if page.stem != "tutorial" and MARKED.search(read(page))], ids=lambda p: p.name
+    "page",
+    [page for page in PAGES if page.stem not in ("tutorial", "your-site") and MARKED.search(read(page))],
+    ids=lambda p: p.name,
 )
 def test_examples_run(page, tutorial):
     run_page(page, tutorial)
+
+
+def test_your_own_site_goes_from_field_files_to_a_report_and_a_map(tmp_path):
+    """To save time, the inversion has fewer cells along the coast, fewer unknowns and three iterations."""
+    page = DOCS / "your-site.md"
+    quoted = re.findall(r"^<!-- source (\S+) -->\n```toml\n(.*?)^```", read(page), re.MULTILINE | re.DOTALL)
+    assert len(quoted) == 3 and [file for file, block in quoted if read(ROOT / file) != block] == []
+    unknowns = 'inversion.estimate=["initial", "layer_permeability", "archie"]'
+    quick = "mesh.cell_size=[20, 67, 3]", unknowns, "inversion.max_iterations=3"
+    run_page(page, tmp_path, invert=["--method=joint", *(f"--set={each}" for each in quick)])
+
+    report = read(tmp_path / "sandhaven" / "estimate" / "report.html")
+    assert [name for name in sandhaven.WELLS if name not in report] == []
+    with rasterio.open(tmp_path / "sandhaven" / "depth.tif") as depths:
+        assert depths.crs.to_epsg() == sandhaven.EPSG
+        found = np.ravel(list(depths.sample(sandhaven.PROBES)))
+    # To within a cell. The first guess has no such water under the last two points.
+    np.testing.assert_allclose(found, sandhaven.TRUE_DEPTHS, atol=3)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
