@@ -94,7 +94,7 @@ class Section(Cut):
     def cover_above(self, axes: Axes, surface: Array, colour: Sequence[int]) -> None:
         """Paints the ground above a `surface`."""
         above = (self._pixels[1][:, None] > np.interp(self._pixels[0], *surface.T)) & (self.cell >= 0)
-        axes.add_artist(Pixels(above[:, :, None] * np.array(colour, np.uint8)))
+        axes.add_artist(Pixels(above[:, :, None] * np.array(colour, np.uint8))).set_zorder(2.3)
 
     def mark_coast(self, axes: Axes) -> None:
         """At each place where it crosses the coast."""

@@ -98,6 +98,8 @@ class Site:
             known = [end for end, step in (("start", 0), ("end", last)) if step in store.series[name]]
         else:
             known = store.snapshots.get(name, [])
+        if self.display.steady and "end" in known:  # the way there is no history
+            return ["end"]
         return known if last or not known else ["end"]
 
     def values(self, name: str, time: str | float = "end") -> Array:

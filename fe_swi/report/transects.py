@@ -72,19 +72,26 @@ def transects(site: Site) -> list[Transect]:
     """Those that the report draws, each with its letter."""
     if site.section:
         return [across(site, 1, 0.0)]
-    found = surveyed(site)[:_SURVEYS_DRAWN] + through_wells(site)
+    found = surveyed(site)[:_SURVEYS_DRAWN]
+    found += through_wells(site, found)
     if not found:
         normal = section_normal(site)
         found = [across(site, normal, (site.low[normal] + site.high[normal]) / 2)]
     return [replace(each, letter=letter) for each, letter in zip(found, "ABCDEFGH", strict=False)]
 
 
-def through_wells(site: Site) -> list[Transect]:
-    """From the coast inland, through the saltiest well first. Wells near one line share it."""
+def through_wells(site: Site, drawn: list[Transect]) -> list[Transect]:
+    """From the coast inland, through the saltiest well first. Wells near one line share it.
+
+    A well that is only sampled needs no line if one of those that are `drawn` shows it.
+    """
     wells = (
         {name: site.screens[name] for name in site.histories if name in site.screens} | site.screens | site.monitored
     )
     names, places = np.array(list(wells), object), np.array([each[:2] for each in wells.values()]).reshape(-1, 2)
+    shown = np.any([each.project(places)[1] <= reach(site) for each in drawn], axis=0)
+    wanted = np.array([name in site.screens for name in names], bool) | ~shown
+    names, places = names[wanted], places[wanted]
     found: list[Transect] = []
     named = {*site.screens, *(each.well for each in site.readings if each.named)}
     while len(names) and len(found) < _WELLS_DRAWN:

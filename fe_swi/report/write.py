@@ -54,7 +54,7 @@ def _for_the_client(site: "Site", salt: "Salt | None") -> Iterator[tuple[str, "S
         yield "sections" if command == "invert" else "salinity", salinity.sections(site, lines)
     if command in ("forecast", "optimise", "design") and site.histories:
         yield "forecast", wells.forecast(site)
-    elif site.histories and site.clock.duration:
+    elif site.histories and site.clock.duration and not site.display.steady:
         yield "wells", wells.histories(site)
     for name, salty in (("samples", True), ("hydrographs", False)):
         if found := wells.measured(site, salty):

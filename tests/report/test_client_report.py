@@ -121,6 +121,14 @@ def test_the_words_are_true_to_the_case(tmp_path, salinity, case, said, unsaid):
     assert [each for each in said if each not in text] + [each for each in unsaid if each in text] == [], text
 
 
+def test_a_steady_state_has_no_start_to_compare(tmp_path):
+    writer, _ = made.flow(tmp_path, made.aquifer("quadrilateral", (4, 2)), 1)
+    writer.finish({"command": "simulate"}, "[time]\nsteady = true")
+    site = Site(Result.load(tmp_path))
+    text = " ".join(opening.sentences(site, Salt(site)))
+    assert text.startswith("In the steady state") and "it was" not in text
+
+
 def test_a_simulation_of_surveys_alone_claims_no_fresh_water(tmp_path):
     writer = ResultWriter(tmp_path, made.aquifer(shape=(1, 1, 1)))
     writer.state(0, {"salinity": [0.0], "conductivity": [0.1]})
