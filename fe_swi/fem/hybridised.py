@@ -21,6 +21,11 @@ _ROUNDING = 1e-7
 class Eliminated:
     """The matrices of `Hybridised` that hold the flux, with the mass inverted."""
 
+    _mass: Array
+    conductance: Array
+    #: How they depart from those of a symmetric problem, if they do.
+    rest: tuple[Array, Array, Array] | None
+
     def __init__(self, grid: Grid, mass: Array, gradient: Array, divergence: Array, last: "Eliminated | None") -> None:
         """Only the cells whose mass is not that of the `last` are inverted again."""
         self._mass, self.diagonal, skew = mass, np.einsum("cff->cf", mass).copy(), np.zeros(1)
@@ -35,7 +40,6 @@ class Eliminated:
             self.conductance[changed] = np.linalg.inv((some + some.transpose(0, 2, 1)) / 2)
             self.drive = blocks(-self.conductance)
             skew = (some - some.transpose(0, 2, 1)) / (2 * self.diagonal[changed][:, :, None])
-        #: How they depart from those of a symmetric problem, if they do.
         self.rest = None
         if max(largest(grid.comm, np.abs(each)) for each in (skew, gradient + 1, divergence - 1)) > _ROUNDING:
             self.rest = (mass - mass.transpose(0, 2, 1)) / (2 * self.diagonal[:, :, None]), gradient + 1, divergence - 1

@@ -26,7 +26,7 @@ from fe_swi.solvers.linear import Strategy
 
 #: Newton's method ends when its next step would be shorter than the first of these, in metres of head, or after a step
 #: with a new factorisation that is shorter than the second. It fails after the third many.
-_EXACT, _SETTLED, _MOST_ITERATIONS = 1e-12, 1e-8, 60
+_EXACT, _SETTLED, _MOST_ITERATIONS = 1e-12, 1e-8, 100
 #: It keeps a factorisation for as long as each step is this much shorter than the last.
 _CONTRACTION = 0.05
 #: How many factorisations are kept, for the sets of facets that a changing level wets.

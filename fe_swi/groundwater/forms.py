@@ -50,7 +50,7 @@ class Forms:
             "continuity": flow.continuity,
             "pumping": storage.pumping if unconfined else flow.pumping,
             "injection": flow.injection,
-            "elastic_storage": aquifer.elastic and storage.elastic_storage,
+            "elastic_storage": aquifer.stores and storage.elastic_storage,
             "drainable_storage": unconfined and storage.drainable_storage,
             "seepage": unconfined and storage.seepage,
             "evaporation": unconfined and storage.evaporation,

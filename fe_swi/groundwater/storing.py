@@ -84,17 +84,19 @@ class StoringStepper(Stepper):
     def _full(self) -> Array:
         """What the form gives for a cell that is all wet.
 
-        Far from the origin, rounding parts that from 1, and an instant's step would turn the difference into a flood.
+        Far from the origin, rounding parts that from 1, and a short step would turn the difference into a flow.
         """
         values = self.aquifer.coefficients | {"concentration": 0.0, "head": 0.0, "unconfined": 0.0}
         return self.darcy.forms.wet(values)[:, 0]
 
     def _solve(
-        self, concentration: Array, head: Array, wet: Array, amounts: Amounts, length: float
+        self, concentration: Array, head: Array, wet: Array, amounts: Amounts, length: float, **ground: Array | float
     ) -> tuple[Solved, _Tangent]:
-        """The flow at the end of a step from these heads and wet shares."""
+        """The flow at the end of a step from these heads and wet shares. `ground` replaces some coefficients."""
         grid, forcing, controls = self._grid, self.forcing(amounts), self.controls
-        before: Any = {"head": head, "previous_head": head, "step": length} | ({"wet": wet} if self._unconfined else {})
+        before: Any = {"head": head, "previous_head": head, "step": length, **ground} | (
+            {"wet": wet} if self._unconfined else {}
+        )
         if not self._unconfined:
             flow = self.darcy.solve(concentration, forcing, more=before)
             return flow, lambda d_c, d_head, d_wet, d: flow.linearise(
@@ -170,7 +172,12 @@ class StoringStepper(Stepper):
             head, head_tangent = self._first_heads(concentration, amounts)
             head = head + self.controls.get("head", 0.0)
             wet, wet_tangent = self._wet_at(concentration, head)
-            flow, tangent = self._solve(concentration, head, wet, amounts, _INSTANT)
+            # So short a step would make the water table's own term too stiff. Elastic storage holds its cells instead.
+            cut = (wet > DRY * (1 + 1e-6)) & (wet < 1 - 1e-10)
+            holding = self.aquifer.specific_storage + cut / wet
+            flow, tangent = self._solve(
+                concentration, head, wet, amounts, _INSTANT, specific_storage=holding, specific_yield=0.0
+            )
         except Unsettled as error:
             hint = (
                 ""
@@ -182,7 +189,10 @@ class StoringStepper(Stepper):
         def linearise(d_concentration: Variation, d: Change) -> Variation:
             d_c = FIXED if d.frozen else d_concentration
             d_head = head_tangent(d_c, d) + d.controls.get("head", FIXED)
-            d_flow = tangent(d_c, d_head, d_wet := wet_tangent(d_c, d_head), d)
+            of_flow = {
+                name: x for name, x in d.controls.items() if name not in ("porosity", "storage", "specific_yield")
+            }
+            d_flow = tangent(d_c, d_head, d_wet := wet_tangent(d_c, d_head), replace(d, controls=of_flow))
             return joined([d_concentration, d_flow.head, d_wet, d_wet, d_flow.flux], self._sizes)  # type: ignore[no-any-return]
 
         return Step(

@@ -246,3 +246,11 @@ def test_a_water_table_under_sloping_ground_starts_alike_in_map_coordinates():
         return np.sort(next(fe_swi.Groundwater(aquifer, sides, duration=1e5, step=1e5).run(0.0)).head)
 
     np.testing.assert_allclose(first_heads(412300.1, 5961200.7), first_heads(0, 0), atol=1e-5)
+
+
+def test_water_at_rest_above_the_sea_starts_on_tetrahedra_and_keeps_its_water_table():
+    aquifer = block([60, 30], [15, 15, 3], 3, -9, "tetrahedra", specific_yield=0.2)
+    boundaries = [Water("west", 0.0, salinity=1.0), Recharge("top", 1e-8)]
+    first, end = Groundwater(aquifer, boundaries, duration=600, step=600, level=0.3).run(0.0)
+    assert most(aquifer.grid, ((first.wet > 0.01) & (first.wet < 0.99)) * (first.head - 0.3)) < 1e-6
+    assert balanced(end)
