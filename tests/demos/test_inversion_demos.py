@@ -9,6 +9,7 @@ from fe_swi.demos import (
     case2,
     clay_lens,
     decision,
+    island,
     kidd2_inversion,
     methods,
     paper_comparison,
@@ -17,6 +18,7 @@ from fe_swi.demos import (
     wrong_permeability,
 )
 from fe_swi.demos.support import error_ratios
+from fe_swi.groundwater import steady
 
 pytestmark = pytest.mark.usefixtures("no_report")
 
@@ -103,3 +105,11 @@ def test_the_barrier_keeps_the_well_fresh(tmp_path, few_members):
     assert barrier["upper"][-1] < harder["salinity"][-1]
     assert harder["sensitivity"]["supply"] > 0
     assert (tmp_path / "comparison.png").exists()
+
+
+def test_the_islands_lens_is_found_under_its_drained_zone(tmp_path, monkeypatch):
+    monkeypatch.setattr(steady, "TOLERANCE", 0.01)
+    quick = ["electrical.refinement=0.3", "inversion.max_iterations=3", "time.step=360 day", HELD]
+    island.main(tmp_path, ["mesh.cell_size=[30, 4]", *quick])
+    assert end_error(tmp_path, "estimate") < 0.9
+    assert fe_swi.Result.load(tmp_path / "estimate-onward").field("saturation").min() < 0.9
