@@ -54,7 +54,15 @@ def settle_flow(case: Case, purpose: Purpose, context: Context) -> Case:
         context.refuse(case.place, "a forecast needs [time], with its duration and step.")
     _check_drained(case, context)
     _require_initial(case, purpose, context)
+    for place, text in left_idle(case) if purpose in ("simulate", "noise", "invert") else ():
+        context.notice(place, text)
     return case
+
+
+def left_idle(case: Case) -> list[tuple[str, str]]:
+    """A place and a warning for each well that has a range of pumping, and no rate."""
+    text = "only optimise chooses a rate, so this well is idle. To pump it, give it pumping too."
+    return [(x.at("pumping_range"), text) for x in case.wells if x.pumping_range and not x.gives("pumping")]
 
 
 def _layer(layer: Layer, fluid: Fluid, context: Context) -> Layer:

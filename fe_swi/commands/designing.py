@@ -11,7 +11,7 @@ from fe_swi.case.ensemble import Ensemble, MemberRun
 from fe_swi.case.planned import memory, only_injects, salinity_limit
 from fe_swi.case.recording import Recorder
 from fe_swi.commands import Rock, Settings
-from fe_swi.commands.forecasting import load_plan, record_estimate_onward, record_members, warn_of_open_rates
+from fe_swi.commands.forecasting import load_plan, record_estimate_onward, record_members
 from fe_swi.commands.session import finish, output_folder, session
 from fe_swi.decisions.limits import Limits, Run
 from fe_swi.decisions.nearby import nearby_worth
@@ -41,7 +41,6 @@ def design(
     """Forecast the case from a result with members, and tell how much of the variance each of its data would remove."""
     with session() as run:
         earlier, past, plan = load_plan(result, case, settings, rock)
-        warn_of_open_rates(plan)
         ensemble = Ensemble.of(earlier, plan, rock)
         site, count, offered = ensemble.site, ensemble.count(_MOST), candidates(ensemble.site)
         if count < _FEWEST:

@@ -9,6 +9,7 @@ import numpy as np
 from fe_swi.case import Case, load_case
 from fe_swi.case.ensemble import Ensemble, MemberRun
 from fe_swi.case.estimated_ground import map_ground, stored_fields, stored_shifts
+from fe_swi.case.flow import left_idle
 from fe_swi.case.onward import Past
 from fe_swi.case.own_rock import require_rock
 from fe_swi.case.recording import Recorder
@@ -39,7 +40,6 @@ def forecast(
     """Run the case onward from the last state, and the estimated parameters, of any result."""
     with session() as run:
         earlier, past, plan = load_plan(result, case, settings, rock)
-        warn_of_open_rates(plan)
         ensemble = Ensemble.of(earlier, plan, rock)
         with output_folder(ensemble.site, out, overwrite, earlier.folder) as folder:
             recorder = Recorder(ensemble.site, folder, "forecast")
@@ -54,9 +54,9 @@ def forecast(
 
 
 def load_plan(
-    result: Result | Path | str, case: Path | str, settings: Settings, rock: Rock
+    result: Result | Path | str, case: Path | str, settings: Settings, rock: Rock, choosing: bool = False
 ) -> tuple[Result, Past, Case]:
-    """The result, the run that made it, and the case that goes on from there."""
+    """The result, the run that made it, and the case that goes on from there. `choosing` fills its open rates."""
     earlier = result if isinstance(result, Result) else Result.load(result)
     require_rock(earlier, rock)
     past = Past.of(earlier.folder)
@@ -65,15 +65,9 @@ def load_plan(
         raise InputError(f"{plan.path}: a forecast needs [time]")
     if "salinity" not in earlier.fields:
         raise InputError(f"{earlier.folder}: this result is a resistivity image, and holds no salinity to go on from")
+    for place, text in () if choosing else left_idle(plan):
+        log.warning(f"{place}: {text}")
     return earlier, past, plan
-
-
-def warn_of_open_rates(plan: Case) -> None:
-    for well in plan.wells:
-        if well.pumping_range and not well.gives("pumping"):
-            log.warning(
-                f"{well.at('pumping_range')}: only optimise chooses a rate, so this well is idle. Give it pumping."
-            )
 
 
 def record_estimate_onward(ensemble: Ensemble, recorder: Recorder, past: Past) -> Array:

@@ -18,7 +18,7 @@ from fe_swi.commands import Rock, Settings
 from fe_swi.commands.forecasting import load_plan, record_estimate_onward, record_members
 from fe_swi.commands.session import finish, output_folder, session
 from fe_swi.decisions import findings
-from fe_swi.decisions.limits import Run
+from fe_swi.decisions.limits import Limit, Run
 from fe_swi.decisions.planning import Members, Plan, Planner, Runner
 from fe_swi.errors import InputError, log
 from fe_swi.formats.units import DAY
@@ -43,7 +43,7 @@ def optimise(
 ) -> Result:
     """Choose the rates of the wells that have a `pumping_range`, onward from a result, and forecast them."""
     with session() as run:
-        earlier, past, given = load_plan(result, case, settings, rock)
+        earlier, past, given = load_plan(result, case, settings, rock, choosing=True)
         planned, options = Planned(given), given.forecast
         idle = Ensemble.of(earlier, planned.idle(), rock)
         limits, count = cache(planned.limits), idle.count(math.ceil(_EXPECTED_FAILURES / options.risk))
@@ -79,7 +79,7 @@ def _names(planned: Planned) -> list[str]:
     return [planned.case.wells[i].name for i in planned.chosen]
 
 
-def _summary(plan: Plan, planned: Planned, members: Members, limits: Sequence[Any]) -> dict[str, Any]:
+def _summary(plan: Plan, planned: Planned, members: Members, limits: Sequence[Limit]) -> dict[str, Any]:
     choices, options = planned.choices, planned.case.forecast
     found = {"safe": plan.safe, "risk": options.risk, "yield": choices.share @ plan.rates, "seasons": options.seasons}
     found |= {"starts": [None if end is None else choices.share @ end for end in plan.ends]}

@@ -27,6 +27,8 @@ FAILED = 30.0
 #: A search ends when a step gains less than this share. Slopes hold within that share of the rates.
 _SETTLED, _NEAR = 0.003, 0.3
 _MOST_STEPS, _MOST_LINEARISATIONS = 24, 5
+#: After so many, a further start is given up if it has less than this share of the best worth.
+_TRIAL_STEPS, _TRIAL_LINEARISATIONS, _BEHIND = 4, 1, 0.97
 
 #: From rates, and whether slopes are wanted, to the margins and their (margins, rates) slopes.
 type Model = Callable[[Array, bool], tuple[Array, Array | None]]
@@ -141,7 +143,7 @@ class Search:
             raise SolverError("the model cannot be solved with the rates that the search begins with")
         at = kept = _Point(rates, margins, slopes, rates)
         radius, count, given_up = 1.0, 1, False
-        for _ in range(_MOST_STEPS):
+        for steps in range(_MOST_STEPS):
             size = choices.size(at.rates)
             trial = self._step(at, room := radius * np.maximum(np.abs(at.rates), size))
             step, gross = trial - at.rates, choices.worth @ np.abs(at.rates) or choices.worth.sum() * size
@@ -151,6 +153,9 @@ class Search:
                 beaten = choices.worth @ (trial - rival.rates) < _SETTLED * gross and (step < 0.99 * room).all()
                 if given_up := bool(joins or beaten):
                     break
+            behind = rival and rival.safe and self._penalised(kept, kept) < _BEHIND * choices.worth @ rival.rates
+            if given_up := bool(behind and (steps > _TRIAL_STEPS or count > _TRIAL_LINEARISATIONS)):
+                break
             done = expected > 0.99 * excess if excess else choices.worth @ step < _SETTLED * gross
             stale = count < _MOST_LINEARISATIONS and _rms(trial - at.linearised) > _NEAR * size * radius
             if done and (not stale or at.rates is at.linearised):

@@ -13,7 +13,7 @@ from fe_swi.decisions.limits import Limits, Run
 from fe_swi.fem.operators import Array
 
 #: The most adjoint sweeps for one run.
-SWEEPS = 4
+SWEEPS = 10
 
 
 @dataclass(frozen=True)

@@ -97,8 +97,8 @@ def picks(forecasts: Array, candidates: Mapping[str, Array], costs: Mapping[str,
     while waiting and len(found) < count:
         names, gains = list(waiting), np.array([appraisal.gains(data) for data in waiting.values()])
         prices = np.array([costs.get(name, 1.0) for name in names])
-        # What chance could give does not count, or the cheapest of the useless would win.
-        sure = gains[:, 0] - by_chance(gains)
+        # A gain that chance could give does not count, or the cheapest of the useless would win.
+        sure = gains[:, 0] * (gains[:, 0] > np.maximum(by_chance(gains), NEGLIGIBLE))
         best = int(np.argmax((sure if sure.max() > 0 else gains[:, 0]) / prices))
         rivals = np.append(gains[best, 0], gains[:, 1:].max(axis=0))
         if (gain := float(selected(gains[best, 0], rivals[1:]))) * left < NEGLIGIBLE:

@@ -60,7 +60,8 @@ def test_margins_are_the_forecasts_own_and_have_exact_derivatives(tmp_path, drai
     np.testing.assert_allclose(made.values[0, made.limits.groundwater.reported], drawn, rtol=1e-6)
 
 
-def test_many_limits_share_their_sweeps_and_the_slopes_improve(start, tmp_path):
+def test_many_limits_share_their_sweeps_and_the_slopes_improve(start, tmp_path, monkeypatch):
+    monkeypatch.setattr("fe_swi.decisions.slopes.SWEEPS", 4)
     case = coast.case(tmp_path, *(well(str(x), x) for x in range(22, 46, 4)))
     run = first_run(start, case, {})(np.full(6, 0.05 / DAY))
     exact, found, errors = np.array([run.gradient({row: 1.0}) for row in range(6)]), None, []

@@ -98,12 +98,14 @@ def test_kidd2_is_estimated_on_tetrahedra(tmp_path):
     assert end_error(tmp_path, "estimate") < 0.8
 
 
-def test_the_barrier_keeps_the_well_fresh(tmp_path, few_members):
-    quick = ["inversion.samples=3", "forecast.members=3", "inversion.max_iterations=4", "inversion.rank=20"]
-    decision.main(tmp_path, ["mesh.cell_size=[15, 32, 4]", "electrical.refinement=0.4", *quick])
-    harder, barrier = (summary(tmp_path / plan)["wells"]["supply"] for plan in decision.PLANS)
-    assert barrier["upper"][-1] < harder["salinity"][-1]
-    assert harder["sensitivity"]["supply"] > 0
+def test_the_decision_goes_from_an_estimate_to_a_new_well_and_a_new_yield(tmp_path, few_members):
+    quick = ["inversion.samples=5", "inversion.max_iterations=3", "inversion.rank=10", "forecast.starts=1"]
+    coarse = ["mesh.cell_size=[30, 40, 5]", "electrical.refinement=0.3", "time.step=365 day", "numerics.substeps=2"]
+    decision.main(tmp_path, [*quick, *coarse])
+    first, updated = (summary(tmp_path / name)["history"] for name in ("estimate", "updated"))
+    assert updated[0]["chi2"]["ert"] == pytest.approx(first[-1]["chi2"]["ert"], rel=1e-3)
+    assert summary(tmp_path / "worth")["worth"].keys() == decision.SITES.keys()
+    assert all(summary(tmp_path / name)["plan"]["yield"] > 0 for name in ("yield", "new-yield", "true-yield"))
     assert (tmp_path / "comparison.png").exists()
 
 

@@ -85,6 +85,27 @@ def test_solvers_and_sweeps(ranks, chosen):
     assert status == 0 and output.count(" passed") == ranks, output
 
 
+def test_decisions_with_members_side_by_side(twin, tmp_path):
+    keys = 'estimate=["initial", "inflow"]', "samples=5", "rank=4", "max_iterations=2"
+    invert = ["invert", twin.inverse, "--method=wells", *(f"--set=inversion.{key}" for key in keys)]
+    plan = twin.case("open", '[samples]\nfile = "points.csv"\nerror = 0.01')
+    rates = f"--set=well.1.pumping_range=[0, {20 * twin.pumping}]", f"--set=well.1.pumping={5 * twin.pumping}"
+    head = "--set=forecast.least_head=[{position = [55, 0, -2], head = -1}]"
+
+    def lines(out):
+        return [
+            [*invert, "-o", out / "first"],
+            [*invert, "-o", out / "estimate", "--from", out / "first", "--set=inversion.uncertainty=true"],
+            ["optimise", out / "estimate", plan, "-o", out / "yield", *rates, head, "--set=forecast.threshold=0.1"],
+            ["design", out / "estimate", plan, "-o", out / "worth", *rates],
+        ]
+
+    pairs = compare(2, tmp_path, lines, 1e-4)
+    many, one = (each.summary["plan"] for each in pairs["yield"])
+    assert many["member_yields"] == pytest.approx(one["member_yields"], rel=1e-4)
+    assert pairs["worth"][0].summary["worth"] == pytest.approx(pairs["worth"][1].summary["worth"], abs=1e-4)
+
+
 @pytest.mark.parametrize("cells", ["hexahedra", "tetrahedra"])
 def test_from_a_survey_to_a_forecast(twins, tmp_path, cells):
     twin = twins(cells)
