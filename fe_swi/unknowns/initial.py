@@ -17,7 +17,7 @@ from fe_swi.keys.parts import key
 from fe_swi.unknowns.bounded import Bounded
 from fe_swi.unknowns.findings import View, times
 from fe_swi.unknowns.options import PRIOR_DEVIATION
-from fe_swi.unknowns.priors import SmoothPrior, blurred
+from fe_swi.unknowns.priors import blurred
 from fe_swi.unknowns.unknown import Release, Setting, Unknown
 
 #: The prior deviation of the logit.
@@ -27,9 +27,6 @@ BLUR = 0.25
 #: The past is run at multiples of this in the logarithm of its permeability, up to so many of them.
 SPACING, _FARTHEST = 0.25, 8
 _FIRST_GUESS = Release("first guess", "the initial salinity's logit", "deviation", range(-2, 3), holdable=False)
-#: Under a water table the salt lies flat, where ERT cannot tell a zigzag in depth from none. So the field reaches so
-#: many times as deep, which makes the front rise or sink as a whole, and it is loosened only as the data ask.
-_FLOATING, _DEEPER = replace(_FIRST_GUESS, powers=range(-3, 3), start=0.125), 3.0
 
 
 class Initial(Unknown):
@@ -49,9 +46,8 @@ class Initial(Unknown):
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         self._past = setting.past if setting.options.estimate == "auto" else None
-        self._floats = bool(self._past and self.groundwater.aquifer.unconfined)
         if self._past:  # a guess that moves leaves less for the field to do
-            self.releases = {"initial": _FLOATING if self._floats else replace(_FIRST_GUESS, start=0.5)}
+            self.releases = {"initial": replace(_FIRST_GUESS, start=0.5)}
         self._about = {0: self._bounded(setting.first_guess)}
 
     @staticmethod
@@ -67,11 +63,6 @@ class Initial(Unknown):
         setting, comm = self.setting, self.setting.domain.mesh.comm
         uniform = largest(comm, setting.first_guess) + largest(comm, -setting.first_guess) < 1e-6
         prior = setting.local_prior if uniform and setting.options.estimate == "auto" else setting.prior
-        if self._floats and not uniform:
-            along, across = setting.lengths
-            prior = SmoothPrior(
-                setting.domain, setting.options.lengths or (along, _DEEPER * across), setting.options.prior
-            )
         return {"initial": prior.scaled(setting.options.deviation or DEVIATION)}
 
     def numbers(self) -> dict[str, Array]:
