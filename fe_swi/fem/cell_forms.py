@@ -43,15 +43,11 @@ class CellForm:
         self.inputs = frozenset(self._inputs) - {ONES}
         # The user's own Constants and Functions may change at any time.
         self._keeps = not form.constants() and all(f in self._known for f in form.coefficients())
-        derivatives = {
-            name: ufl.derivative(form, x.function, x.direction.function)
-            for name, x in self._inputs.items()
-            if name != ONES
-        }
-        self._needs = cache(lambda name: self._names(expand_derivatives(derivatives[name])))
-        self._kernel = cache(
-            lambda derived: Kernel(sum(derivatives.values()) if derived else form, self._grid, test.size)
-        )
+        inputs, grid = self._inputs, spaces.grid
+        derivative = cache(lambda name: ufl.derivative(form, inputs[name].function, inputs[name].direction.function))
+        self._needs = cache(lambda name: self._names(expand_derivatives(derivative(name))))
+        names = [name for name in inputs if name != ONES]
+        self._kernel = cache(lambda derived: Kernel(sum(map(derivative, names)) if derived else form, grid, test.size))
         self._varying = [name for name in varying if name in self.inputs]
         self.affine = not self._varying or not (
             has_type(form, ufl.classes.Conditional) or any(self._needs(x) & {*varying} for x in self._varying)
