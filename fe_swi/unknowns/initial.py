@@ -10,6 +10,7 @@ import numpy as np
 
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import largest, total
+from fe_swi.fem.points import extent
 from fe_swi.fem.variation import Tracked
 from fe_swi.geophysics.petrophysics import Petrophysics
 from fe_swi.groundwater.model import Groundwater
@@ -17,7 +18,7 @@ from fe_swi.keys.parts import key
 from fe_swi.unknowns.bounded import Bounded
 from fe_swi.unknowns.findings import View, times
 from fe_swi.unknowns.options import PRIOR_DEVIATION
-from fe_swi.unknowns.priors import blurred
+from fe_swi.unknowns.priors import SmoothPrior, blurred
 from fe_swi.unknowns.unknown import Release, Setting, Unknown
 
 #: The prior deviation of the logit.
@@ -27,6 +28,11 @@ BLUR = 0.25
 #: The past is run at multiples of this in the logarithm of its permeability, up to so many of them.
 SPACING, _FARTHEST = 0.25, 8
 _FIRST_GUESS = Release("first guess", "the initial salinity's logit", "deviation", range(-2, 3), holdable=False)
+#: ERT cannot tell a zigzag in depth from none. So a floating lens first rises or sinks as a whole, and its layering is
+#: a cause of its own, which is tried as stated like the ground.
+_LAYERING = Release(
+    "layering", "the part of that logit which changes with depth", "deviation", range(-2, 3), start=0.25
+)
 
 
 class Initial(Unknown):
@@ -48,6 +54,9 @@ class Initial(Unknown):
         self._past = setting.past if setting.options.estimate == "auto" else None
         if self._past:  # a guess that moves leaves less for the field to do
             self.releases = {"initial": replace(_FIRST_GUESS, start=0.5)}
+        self._floats = bool(self._past and self.groundwater.aquifer.unconfined)
+        if self._floats:
+            self.releases["layering"] = _LAYERING
         self._about = {0: self._bounded(setting.first_guess)}
 
     @staticmethod
@@ -63,7 +72,12 @@ class Initial(Unknown):
         setting, comm = self.setting, self.setting.domain.mesh.comm
         uniform = largest(comm, setting.first_guess) + largest(comm, -setting.first_guess) < 1e-6
         prior = setting.local_prior if uniform and setting.options.estimate == "auto" else setting.prior
-        return {"initial": prior.scaled(setting.options.deviation or DEVIATION)}
+        deviation = setting.options.deviation or DEVIATION
+        if not self._floats:
+            return {"initial": prior.scaled(deviation)}
+        low, high = extent(setting.domain.mesh)
+        whole = SmoothPrior(setting.domain, (setting.lengths[0], high[-1] - low[-1]), setting.options.prior)
+        return {"initial": whole.scaled(deviation), "layering": prior.scaled(deviation)}
 
     def numbers(self) -> dict[str, Array]:
         return {"past": np.array([self.past_deviation])} if self._past else {}
@@ -75,7 +89,8 @@ class Initial(Unknown):
         if "past" not in values:
             return {"initial": self._about[0](values["initial"])}
         past, heads = self._log_factor(values), self.setting.past_heads
-        found = {"initial": self._between_runs(past, lambda node: self._at(node)(values["initial"]))}
+        logit = values["initial"].plus(values["layering"]) if self._floats else values["initial"]
+        found = {"initial": self._between_runs(past, lambda node: self._at(node)(logit))}
         if heads:
             found["head"] = self._between_runs(past, lambda node: Tracked(heads(math.exp(node * SPACING))))
         return found
