@@ -1,6 +1,7 @@
 import gc
 import os
 from functools import cache
+from pathlib import Path
 
 import pytest
 from threadpoolctl import threadpool_limits
@@ -8,6 +9,12 @@ from twins import Twin
 
 import fe_swi.commands  # also loads the DOLFINx wheel's libraries before any test imports dolfinx
 from fe_swi.inversion import uncertainty
+
+SLOW = [line for line in Path(__file__).with_name("slow.txt").read_text().splitlines() if line and line[0] != "#"]
+
+
+def pytest_addoption(parser):
+    parser.addoption("--all", action="store_true", help="also run the tests that are listed in slow.txt")
 
 
 def pytest_configure(config):
@@ -20,6 +27,10 @@ def pytest_configure(config):
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
     """A group stays on one worker. So a module's fixtures are built once, and one test at a time starts ranks."""
+    if not config.getoption("--all"):
+        slow = [item for item in items if any(line in item.nodeid for line in SLOW)]
+        config.hook.pytest_deselected(items=slow)
+        items[:] = [item for item in items if item not in slow]
     for item in items if config.pluginmanager.hasplugin("xdist") else ():
         fixtures = [each[-1] for each in item._fixtureinfo.name2fixturedefs.values()]
         if any(fixture.scope in ("class", "module") for fixture in fixtures):

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from copy import copy
 from functools import cache
+from itertools import product, starmap
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from ufl.algorithms import expand_derivatives
 from ufl.algorithms.analysis import has_type
 
 from fe_swi.errors import InputError
-from fe_swi.fem.kernels import Kernel
+from fe_swi.fem.compiling import compiled
+from fe_swi.fem.kernels import Kernel, sides_of
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.rowwise import blocks, dot, reshaped
 from fe_swi.fem.spaces import ONES, Input, Space, Spaces, same
@@ -21,6 +23,9 @@ from fe_swi.fem.variation import FIXED, Variation
 type Values = Mapping[str, Array | float]
 #: Changes that have one number in each cell: what a unit of it adds to some inputs, and its variation.
 type Factors = Sequence[tuple[Values, Variation]]
+
+#: What UFL and the compiler have found for each signature. Models that are built again and again share it.
+_SHARED: dict[object, dict[object, Any]] = {}
 
 
 class CellForm:
@@ -43,18 +48,42 @@ class CellForm:
         self.inputs = frozenset(self._inputs) - {ONES}
         # The user's own Constants and Functions may change at any time.
         self._keeps = not form.constants() and all(f in self._known for f in form.coefficients())
-        inputs, grid = self._inputs, spaces.grid
-        derivative = cache(lambda name: ufl.derivative(form, inputs[name].function, inputs[name].direction.function))
-        self._needs = cache(lambda name: self._names(expand_derivatives(derivative(name))))
-        names = [name for name in inputs if name != ONES]
-        self._kernel = cache(lambda derived: Kernel(sum(map(derivative, names)) if derived else form, grid, test.size))
+        self._form, self._sides = form, sides_of(form, spaces.grid)
         self._varying = [name for name in varying if name in self.inputs]
-        self.affine = not self._varying or not (
-            has_type(form, ufl.classes.Conditional) or any(self._needs(x) & {*varying} for x in self._varying)
-        )
-        zeros = {(f := self._inputs[name].function): ufl.zero(*f.ufl_shape) for name in self._varying}
-        self._at_zero = expand_derivatives(ufl.replace(form, zeros)) if self.affine and zeros else form
+        names = tuple(x.name if (x := self._known.get(f)) else "" for f in form.coefficients())
+        self._shared = _SHARED.setdefault((form.signature(), names, tuple(varying), self._grid.comm.size), {})
+        self.affine = self._learnt("affine", self._is_affine)
+        self._compiled = cache(lambda derived: compiled(self._derivative() if derived else form, spaces.grid.comm))
         self._kept: dict[object, tuple[Values, Array | None]] = {}
+
+    def _learnt[T](self, what: object, find: Callable[[], T]) -> T:
+        if what not in self._shared:
+            self._shared[what] = find()
+        return self._shared[what]  # type: ignore[no-any-return]
+
+    def _derivative(self, *names: str) -> ufl.Form:
+        """By these inputs, or by all, each in its own direction."""
+        inputs = [self._inputs[name] for name in names or self._inputs if name != ONES]
+        return sum(ufl.derivative(self._form, each.function, each.direction.function) for each in inputs)
+
+    def _needs(self, name: str) -> frozenset[str]:
+        """The inputs that the derivative by this one depends on."""
+        return self._learnt(("needs", name), lambda: self._names(expand_derivatives(self._derivative(name))))
+
+    def _is_affine(self) -> bool:
+        if self._varying and has_type(self._form, ufl.classes.Conditional):
+            return False
+        return not any(self._needs(name).intersection(self._varying) for name in self._varying)
+
+    def _is_linear(self) -> bool:
+        zeros = {(f := self._inputs[name].function): ufl.zero(*f.ufl_shape) for name in self._varying}
+        return bool(zeros) and expand_derivatives(ufl.replace(self._form, zeros)).empty()
+
+    def _kernel(self, derived: bool) -> Kernel:
+        """Its coefficients are labelled by the input's name, and by whether they are that input's direction."""
+        labels = {x.function: (name, False) for name, x in self._inputs.items()}
+        labels |= {x.direction.function: (name, True) for name, x in self._inputs.items() if derived}
+        return Kernel(self._derivative() if derived else self._form, self._grid.comm, self._test.size, labels.get)
 
     def _names(self, form: ufl.Form) -> frozenset[str]:
         return frozenset(x.name for f in form.coefficients() if (x := self._known.get(f))) - {ONES}
@@ -74,17 +103,21 @@ class CellForm:
     def _assemble(self, values: Values, directions: Values | None = None, cells: Array | None = None) -> Array:
         """Given some `cells`, the other rows may be wrong."""
         self._require(values)
-        kernel, given = self._kernel(directions is not None), {}
-        for name, each in self._inputs.items():
-            given[each.function] = each, 1.0 if name == ONES else values[name]
-            if directions is not None:
-                given[each.direction.function] = each.direction, directions.get(name, 0.0)
+        derived = directions is not None
+
+        def given(name: str, is_direction: bool) -> tuple[Input, Array | float]:
+            if is_direction:
+                return self._inputs[name].direction, (directions or {}).get(name, 0.0)
+            return self._inputs[name], 1.0 if name == ONES else values[name]
+
         if self._keeps:
-            arrays = [each.embedded(value) for each, value in map(given.__getitem__, kernel.coefficients)]
-            return self._test.embedding.transpose(kernel(arrays, self._where if cells is None else cells))
-        for each, value in given.values():
+            kernel = self._learnt(("kernel", derived), lambda: self._kernel(derived))
+            arrays = [each.embedded(value) for each, value in starmap(given, kernel.labels)]
+            rows = kernel(self._grid, self._sides, arrays, self._where if cells is None else cells)
+            return self._test.embedding.transpose(rows)
+        for each, value in starmap(given, product(self._inputs, {False, derived})):
             each.set(value)
-        return self._test.assemble(kernel.form)
+        return self._test.assemble(self._compiled(derived))
 
     def _once(
         self, what: object, needs: Collection[str], values: Values, make: Callable[[Array | None], Array]
@@ -113,7 +146,7 @@ class CellForm:
         if not self.affine:
             return self._assemble(values)
         rows: Any = None
-        if not self._at_zero.empty():
+        if not self._learnt("linear", self._is_linear):
             zeros = dict.fromkeys(self._varying, 0.0)
             rows = self._once(
                 None, self.inputs - {*zeros}, values, lambda at: self._assemble({**values, **zeros}, None, at)

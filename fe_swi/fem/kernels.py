@@ -4,12 +4,13 @@ DOLFINx's assembler packs every coefficient anew at each call, and takes all cel
 times, and often only where something has changed.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import ufl
 from llvmlite import ir
+from mpi4py import MPI
 from numba import njit, types
 from numba.extending import intrinsic
 
@@ -19,35 +20,41 @@ from fe_swi.fem.operators import Array
 
 
 class Kernel:
-    """A linear form whose coefficients and test function are on spaces in which each cell has its own `dofs`."""
+    """A linear form whose coefficients and test function are on spaces in which each cell has its own `dofs`.
 
-    def __init__(self, form: ufl.Form, grid: Grid, dofs: int) -> None:
-        self.form, self._grid, self._dofs = compiled(form, grid.comm), grid, dofs
-        ufcx, ffi, every = self.form.ufcx_form, self.form.module.ffi, form.coefficients()
-        #: Those that the kernels read, in order.
-        self.coefficients = [every[ufcx.original_coefficient_positions[i]] for i in range(ufcx.num_coefficients)]
-        sides = {number: pairs for each in form.integrals() for number, pairs in each.subdomain_data() or ()}
-        sides[-1] = np.column_stack(np.divmod(grid.facet_slots[0, grid.exterior], grid.width))
-        self._integrals = []
-        for i in range(ufcx.form_integral_offsets[2]):
-            on_cells = i < ufcx.form_integral_offsets[1]
-            pairs = (
-                None
-                if on_cells
-                else np.reshape(sides[ufcx.form_integral_ids[i]], (-1, 2)).T.astype(np.int32, order="C")
+    It keeps no mesh, and serves every form with the same signature.
+    """
+
+    def __init__(self, form: ufl.Form, comm: MPI.Comm, dofs: int, label: Callable[[Any], Any]) -> None:
+        built, every, self._dofs = compiled(form, comm), form.coefficients(), dofs
+        ufcx, self._module = built.ufcx_form, built.module
+        #: The label of each coefficient that the kernels read, in order.
+        self.labels = [label(every[ufcx.original_coefficient_positions[i]]) for i in range(ufcx.num_coefficients)]
+        #: Each integral's address, and the number of its side unless it is over cells.
+        self._integrals = [
+            (
+                int(self._module.ffi.cast("uintptr_t", ufcx.form_integrals[i].tabulate_tensor_float64)),
+                None if i < ufcx.form_integral_offsets[1] else ufcx.form_integral_ids[i],
             )
-            self._integrals.append((int(ffi.cast("uintptr_t", ufcx.form_integrals[i].tabulate_tensor_float64)), pairs))
+            for i in range(ufcx.form_integral_offsets[2])
+        ]
 
-    def __call__(self, values: Sequence[Array], cells: Array | None = None) -> Array:
+    def __call__(self, grid: Grid, sides: Mapping[int, Array], values: Sequence[Array], cells: Array | None) -> Array:
         """The rows (cells, dofs), from those of each coefficient. Given some `cells`, the rest may be wrong."""
-        grid, geometry = self._grid, self._grid.mesh.geometry
-        rows, cells = np.zeros((grid.cells, self._dofs)), grid.once(_every_cell) if cells is None else cells
+        geometry, rows = grid.mesh.geometry, np.zeros((grid.cells, self._dofs))
+        cells = grid.once(_every_cell) if cells is None else cells
         sources = np.array([(each.ctypes.data, each.shape[1]) for each in values], dtype=np.intp).reshape(-1, 2)
-        for address, pairs in self._integrals:
-            _tabulate(
-                address, *((cells, cells) if pairs is None else pairs), sources, geometry.x, geometry.dofmaps[0], rows
-            )
+        for address, side in self._integrals:
+            where = (cells, cells) if side is None else sides[side]
+            _tabulate(address, *where, sources, geometry.x, geometry.dofmaps[0], rows)
         return rows
+
+
+def sides_of(form: ufl.Form, grid: Grid) -> dict[int, Array]:
+    """The cells, and their local facets, of each side that a form may be integrated over."""
+    sides = {number: pairs for each in form.integrals() for number, pairs in each.subdomain_data() or ()}
+    sides[-1] = np.column_stack(np.divmod(grid.facet_slots[0, grid.exterior], grid.width))
+    return {number: np.reshape(pairs, (-1, 2)).T.astype(np.int32, order="C") for number, pairs in sides.items()}
 
 
 def _every_cell(grid: Grid) -> Array:

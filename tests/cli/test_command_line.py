@@ -210,11 +210,11 @@ def test_errors_that_need_the_mesh_come_at_once(command, twin, tmp_path):
     assert status == 2 and all(word in err for word in ("555", "coast", "777")), err
 
 
-def test_a_failed_solver_exits_1_and_leaves_no_result(command, twin, tmp_path, monkeypatch):
+def test_a_failed_solver_exits_1_and_marks_what_it_kept(command, twin, tmp_path, monkeypatch):
     monkeypatch.setattr(fe_swi.Archie, "conductivity", lambda law, salinity: np.full_like(salinity, 1e-200))
     status, _, err = command("simulate", twin.forward, "-o", tmp_path)
     assert status == 1 and "electric current" in err and "Traceback" not in err
-    assert not (tmp_path / "summary.json").exists()
+    assert fe_swi.Result.load(tmp_path).summary["unfinished"]
 
 
 @pytest.fixture(scope="module")

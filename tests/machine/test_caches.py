@@ -91,14 +91,14 @@ def test_a_kernel_runs_though_it_cannot_be_saved(monkeypatch, caplog):
 def test_kernels_and_figures_need_no_cache_folder(blocked, spare, tmp_path):
     """The package's own `__pycache__` folders are blocked too, as in an installation that is read-only."""
     package = tmp_path / "fe_swi"
-    (package / "fem").mkdir(parents=True)
-    (package / "fem" / "__pycache__").touch()
-    for name in ("caches.py", "errors.py", "fem/__init__.py"):
+    (package / "solvers").mkdir(parents=True)
+    (package / "solvers" / "__pycache__").touch()
+    for name in ("caches.py", "errors.py", "solvers/__init__.py"):
         (package / name).write_bytes((Path(caches.__file__).parent / name).read_bytes())
     (package / "__init__.py").touch()
-    (package / "fem" / "kernel.py").write_text("from numba import njit\n@njit(cache=True)\ndef one(): return 1")
+    (package / "solvers" / "kernel.py").write_text("from numba import njit\n@njit(cache=True)\ndef one(): return 1")
     script = (
-        "import numba; from fe_swi.fem.kernel import one; from fe_swi.caches import prepare_matplotlib; "
+        "import numba; from fe_swi.solvers.kernel import one; from fe_swi.caches import prepare_matplotlib; "
         "prepare_matplotlib(); import matplotlib; print(one(), matplotlib.get_cachedir())"
     )
     places = dict.fromkeys(["XDG_CACHE_HOME", "NUMBA_CACHE_DIR", "MPLCONFIGDIR"], str(blocked))

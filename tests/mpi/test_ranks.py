@@ -130,7 +130,8 @@ def test_from_a_survey_to_a_forecast(twins, tmp_path, cells):
 def test_a_water_table_from_a_survey_to_a_forecast(tmp_path):
     write_island(tmp_path)
     fe_swi.simulate(tmp_path / "truth.toml", tmp_path / "truth", settings=TRUE)
-    keys = "uncertainty=true", "samples=3", "rank=2", "max_iterations=1"
+    unknowns = 'estimate=["initial", "permeability", "specific_yield", "leakance", "wetness", "head"]'
+    keys = unknowns, "uncertainty=true", "samples=3", "rank=2", "max_iterations=1"
 
     def lines(out):
         return [
@@ -138,8 +139,8 @@ def test_a_water_table_from_a_survey_to_a_forecast(tmp_path):
             ["forecast", out / "estimate", tmp_path / "plan.toml", "-o", out / "next"],
         ]
 
-    many, one = (x.summary["budget"]["entries"] for x in compare(2, tmp_path, lines, 1e-3)["next"])
-    np.testing.assert_allclose([x["water"] for x in many], [x["water"] for x in one], rtol=1e-3)
+    many, one = (x.summary["budget"]["entries"] for x in compare(2, tmp_path, lines, 1e-5)["next"])
+    np.testing.assert_allclose([x["water"] for x in many], [x["water"] for x in one], rtol=1e-5)
 
 
 def test_every_method(twin, tmp_path):
