@@ -15,7 +15,7 @@ from fe_swi.formats.em import read_em
 from fe_swi.formats.tables import read_table
 from fe_swi.geophysics.induction import over_half_space, respond
 
-EMPYMOD = Path("/work/shared/cases/em/empymod.csv")
+EMPYMOD = Path(__file__).parents[3] / "shared/cases/em/empymod.csv"
 SHAPES = [([30, 20], "hexahedra"), ([30, 20], "tetrahedra"), ([30], "hexahedra"), ([30], "tetrahedra")]
 
 
