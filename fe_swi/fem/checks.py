@@ -40,7 +40,8 @@ def taylor_test(
     Limiters and cell edges put kinks in f. Each one that a step crosses adds to its remainder, as rounding does for
     the shortest steps. So h is quartered six times, and the order is taken from the first step to the one, at least 64
     times shorter, that is clearest of both; if that falls short of two, the next two steps are tried as the first.
-    If they fall short too, all the steps may cross one kink, so h is quartered up to twice more.
+    If they fall short too, all the steps may cross one kink, so h is quartered up to twice more, and each time
+    one more step is tried as the first.
 
     A wrong J adds a term in h to every remainder, which a hard bend in f can outweigh at all these steps. So the
     difference quotients are also extrapolated to h = 0, with shorter steps if they need them. If they settle on
@@ -59,7 +60,9 @@ def taylor_test(
     for count in (7, 8, 9):
         gaps.append(gap(steps[count - 1]))
         logs = np.log([h * size(each) for h, each in zip(steps, gaps, strict=False)])
-        orders = [float(np.max((logs[k] - logs[k + 3 :]) / np.log(steps[k] / steps[k + 3 : count]))) for k in range(3)]
+        orders = [
+            float(np.max((logs[k] - logs[k + 3 :]) / np.log(steps[k] / steps[k + 3 : count]))) for k in range(count - 4)
+        ]
         if (order := next((order for order in orders if order > 1.95), max(orders))) > 1.95:
             break
 
