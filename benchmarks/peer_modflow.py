@@ -39,7 +39,7 @@ class Modflow:
             simulation, time_units="seconds", perioddata=[(time.duration, round(time.duration / time.step), 1)]
         )
         flow, salt = mf6.ModflowGwf(simulation, modelname="flow"), mf6.ModflowGwt(simulation, modelname="salt")
-        for model, tolerance in ((flow, 1e-6), (salt, 1e-4)):
+        for model, tolerance in ((flow, 1e-4), (salt, 1e-3)):
             self._discretise(model)
             solver = mf6.ModflowIms(
                 simulation,
