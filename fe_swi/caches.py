@@ -81,16 +81,27 @@ def guard_kernels() -> None:
     """Lets this package's kernels run even if their cache fails, as on a full disk."""
     from numba.core.caching import FunctionCache
 
-    FunctionCache.load_overload = _guarded(FunctionCache.load_overload)
+    FunctionCache.load_overload = _guarded(FunctionCache.load_overload, _load_at_once)
     FunctionCache.save_overload = _guarded(FunctionCache.save_overload)
 
 
-def _guarded(access: Callable[..., Any]) -> Callable[..., Any]:
+def _load_at_once(kernels: Any, signature: Any, context: Any) -> Any:
+    """Numba would first register all that it can compile, which is slow and only a compile needs."""
+    from numba.core.runtime import rtsys
+
+    rtsys.initialize(context)
+    return kernels._load_overload(signature, context)
+
+
+def _guarded(access: Callable[..., Any], quicker: Callable[..., Any] | None = None) -> Callable[..., Any]:
     @wraps(access)
     def attempt(kernels: Any, *arguments: Any) -> Any:
         if not str(kernels._py_func.__module__).startswith("fe_swi."):
             return access(kernels, *arguments)
         try:
+            with suppress(AttributeError, ImportError, TypeError):  # another release of Numba may differ within
+                if quicker and (found := quicker(kernels, *arguments)):
+                    return found
             return access(kernels, *arguments)
         except OSError as error:
             _warn_once(

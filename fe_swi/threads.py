@@ -1,17 +1,20 @@
-"""How many threads BLAS may use while fe-swi works.
+"""How many threads fe-swi and BLAS may use.
 
 Its threads meet at the end of every call. Where a core is busy they wait there for the system's next time slice, so
 thousands of small calls crawl. Work therefore runs on one thread, and only `dense_work` takes the idle cores. A library
 whose threads the environment sets is left alone, and the caller's own numbers are put back afterwards.
+
+Large compiled loops are cut into a few jobs that run `side_by_side`. Those sleep while they wait for a busy core.
 """
 
 import inspect
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
-from functools import cached_property, lru_cache, wraps
+from functools import cache, cached_property, lru_cache, wraps
 from pathlib import Path
 from typing import Any, cast
 
@@ -26,12 +29,14 @@ _VARIABLES = {
 }
 #: The fewest floating-point operations that repay more threads: a tenth of a second's worth.
 _LARGE = 4e9
+#: The most jobs side by side. They share one path to memory.
+_MOST_JOBS = 8
 
 
 @lru_cache(maxsize=1)
-def _libraries(modules: int) -> list[Any]:
+def _controller(modules: int) -> Any:
     """The search takes milliseconds, so it is repeated only when the number of `modules` has changed."""
-    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+    return ThreadpoolController().select(user_api="blas")
 
 
 class _Limit:
@@ -57,7 +62,7 @@ class _Limit:
 
     def allow(self, threads: int) -> None:
         """No library gets more than it had."""
-        for library in _libraries(len(sys.modules)):
+        for library in _controller(len(sys.modules)).lib_controllers:
             if not any(map(os.environ.get, ("OMP_NUM_THREADS", *_VARIABLES.get(library.internal_api, ())))):
                 _, most = self._before.setdefault(library.filepath, (library, library.get_num_threads()))
                 library.set_num_threads(min(threads, most))
@@ -105,8 +110,42 @@ def dense_work(operations: float) -> Iterator[None]:
 
 def idle_cores() -> int:
     """This process's cores, less one for each other thread that is running now, or has been in the last minute."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     running = round(os.getloadavg()[0])
     with suppress(OSError):
         running = max(running, int(Path("/proc/loadavg").read_text().split()[3].partition("/")[0]))
-    return max(1, cores - max(0, running - 1))
+    return max(1, _cores() - max(0, running - 1))
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def workers() -> int:
+    """How many jobs run side by side: one on several ranks, and otherwise one to a core, up to OMP_NUM_THREADS."""
+    chosen = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0]
+    return 1 if MPI.COMM_WORLD.size > 1 else max(1, min(_cores(), int(chosen) if chosen.isdigit() else _MOST_JOBS))
+
+
+def shares(count: int, worth_sharing: bool = True) -> list[slice]:
+    """`count` things, cut evenly for the workers."""
+    parts = max(1, min(workers(), count)) if worth_sharing else 1
+    return [slice(count * i // parts, count * (i + 1) // parts) for i in range(parts)]
+
+
+def side_by_side[T, R](job: Callable[[T], R], parts: Sequence[T]) -> list[R]:
+    """The job's result for each part. It must spend its time outside Python's lock, and call neither MPI nor PETSc."""
+    if len(parts) < 2:
+        return list(map(job, parts))
+    with _controller(len(sys.modules)).limit(limits=1):  # whatever the environment says, since the cores are taken
+        others = [_pool(os.getpid()).submit(job, part) for part in parts[1:]]
+        try:
+            first = job(parts[0])
+        finally:
+            wait(others)
+    return [first, *(each.result() for each in others)]
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """A forked process has none of its parent's threads."""
+    return ThreadPoolExecutor(_cores(), "fe-swi")

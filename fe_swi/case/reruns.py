@@ -15,7 +15,7 @@ from fe_swi.groundwater.storing import StoringStepper
 from fe_swi.unknowns.initial import SPACING
 
 #: A moved guess need be no steadier than this: interpolating between two runs errs by more.
-_TOLERANCE = 1e-3
+_TOLERANCE = 1e-2
 
 
 class Reruns:
@@ -35,12 +35,14 @@ class Reruns:
         model = self._stated
         if log:
             model = self._flow(model.aquifer.scaled({"permeability": np.full(model.grid.cells, log)}))
-        if not (log and model.steady and isinstance(stepper := model.stepper({}), StoringStepper)):
+        if not (log and model.steady):
             (last,) = deque(model.run(self._initial), maxlen=1)
             return last.salinity, last.head
-        # A lens settles slowly, so each run starts where the next nearer to the stated one ends.
+        # A front settles slowly, so each run starts where the next nearer to the stated one ends.
         salinity, head = self.end(math.exp(math.copysign(max(abs(log) - SPACING, 0), log)))
-        stepper, amounts = replace(stepper, beginning=head), model.drivers.means(0.0, 0.0)
+        stepper, amounts = model.stepper({}), model.drivers.means(0.0, 0.0)
+        if isinstance(stepper, StoringStepper):
+            stepper = replace(stepper, beginning=head)
         state = stepper.start(model.concentration(salinity), amounts).state
         state = steady.settle(stepper, state, model.steady_step, _TOLERANCE)[0]
         return model.law.salinity(stepper.concentration(state)), stepper.flow(state, amounts)[0].head

@@ -133,7 +133,7 @@ class CellForm:
                 each = self._inputs[name]
                 changed |= (each.space.embedded(known[name]) != each.embedded(key[name])).any(axis=1)
             cells = np.flatnonzero(changed).astype(np.int32)
-            if 2 * len(cells) > len(changed):
+            if 2 * len(cells) > len(changed if self._where is None else self._where):
                 kept = make(None)
             else:
                 kept, made = kept.copy(), make(cells)

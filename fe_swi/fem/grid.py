@@ -12,8 +12,11 @@ from scipy import sparse
 
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import ghosting, largest
-from fe_swi.fem.rowwise import reshaped
+from fe_swi.fem.rowwise import gathered, reshaped
 from fe_swi.threads import one_thread
+
+#: Cells have one shape if their edges agree to so many binary digits.
+_DIGITS = 42
 
 
 @one_thread
@@ -37,6 +40,8 @@ class Grid:
         self.mesh_facets_of_cells = self.entities(self.dim - 1)
         self.width = self.mesh_facets_of_cells.shape[1]
         self.simplex = self.width == self.dim + 1
+        #: Each cell's corners among the mesh's points.
+        self.nodes = np.asarray(mesh.geometry.dofmaps[0])
         self._built: dict[object, Any] = {}
         self._connect()
         self._measure()
@@ -83,7 +88,7 @@ class Grid:
     def _measure(self) -> None:
         """Volumes, and centroids that are exact for flat facets, from the pyramids that the facets span."""
         geometry, reference = self.mesh.geometry, basix.topology(self.cell_type)
-        nodes = np.asarray(geometry.dofmaps[0])
+        nodes = self.nodes
         corners = np.array(reference[self.dim - 1])[self.facet_slots[0] % self.width]
         points = np.ascontiguousarray(geometry.x[:, : self.dim])
         vertices = points[nodes[self.facet_cells[0][:, None], corners].T]
@@ -109,7 +114,7 @@ class Grid:
     @cached_property
     def extents(self) -> Array:
         """The size of each cell along each of the `axes`."""
-        corners = (self.mesh.geometry.x[:, : self.dim] @ self.axes)[self.mesh.geometry.dofmaps[0][: self.cells].T]
+        corners = (self.mesh.geometry.x[:, : self.dim] @ self.axes)[self.nodes[: self.cells].T]
         return corners.max(axis=0) - corners.min(axis=0)
 
     @cached_property
@@ -136,24 +141,27 @@ class Grid:
         facets = self._facet_number[mesh_facets]
         return facets[facets >= 0]
 
-    def slot_matrix(self, values: Array, columns: Array, count: int) -> Any:
-        """The sparse matrix whose row for each owned cell holds that cell's `values` in its `columns`."""
-        starts = np.arange(0, values.size + 1, self.width, dtype=np.int32)
-        return sparse.csr_array((values.ravel(), columns.ravel(), starts), shape=(self.cells, count))
+    @cached_property
+    def shapes(self) -> tuple[Array, Array]:
+        """One owned cell of each shape, and each cell's number among those. A layered mesh has few."""
+        corners = self.mesh.geometry.x[:, : self.dim][self.nodes[: self.cells]]
+        edges = (corners[:, 1:] - corners[:, :1]).reshape(self.cells, (corners.shape[1] - 1) * self.dim)
+        scale = np.frexp(np.abs(edges).max(axis=1, keepdims=True, initial=0))[1]
+        digits = np.hstack([np.rint(np.ldexp(edges, _DIGITS - scale)).astype(np.int64), scale])
+        rows = digits.view(f"V{digits.itemsize * digits.shape[1]}").ravel()
+        _, leaders, kinds = np.unique(rows, return_index=True, return_inverse=True)
+        return leaders, kinds.astype(np.int32)
 
     @cached_property
     def divergence(self) -> Operator:
         """Facet fluxes → each cell's net outflow."""
-        return Operator.matrix(self.slot_matrix(self.sign, self.cell_facets, self.facets))
+        return gathered(self.sign.astype(np.float32), self.cell_facets, self.facets)
 
     @cached_property
     def outflows(self) -> Operator:
         """Facet fluxes → the outflow through each slot."""
-        size = self.sign.size
-        matrix = sparse.csr_array(
-            (self.sign.ravel(), self.cell_facets.ravel(), np.arange(size + 1, dtype=np.int32)), (size, self.facets)
-        )
-        return reshaped((size,), self.sign.shape).after(Operator.matrix(matrix))
+        picked = gathered(self.sign.astype(np.float32).reshape(-1, 1), self.cell_facets.reshape(-1, 1), self.facets)
+        return reshaped((self.sign.size,), self.sign.shape).after(picked)
 
     @cached_property
     def mean_flux(self) -> Operator:
@@ -173,10 +181,8 @@ class Grid:
     def facet_sum(self, first: Array, second: Array, slots: bool = False) -> Operator:
         """Values in cells, or in slots → `first` times that on a facet's first side plus `second` times the other."""
         columns, width = (self.facet_slots, self.width) if slots else (self.facet_cells, 1)
-        starts = np.arange(0, 2 * self.facets + 1, 2, dtype=np.int32)
         size = self.with_ghosts * width
-        entries = (np.column_stack([first, second]).ravel(), columns.T.ravel(), starts)
-        operator = Operator.matrix(sparse.csr_array(entries, (self.facets, size)))
+        operator = gathered(np.column_stack([first, second]).astype(float, copy=False), columns.T, size)
         if slots:
             operator = operator.after(reshaped((self.with_ghosts, width), (size,)))
         return operator.after(self.ghosted)

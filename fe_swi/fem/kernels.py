@@ -46,7 +46,7 @@ class Kernel:
         sources = np.array([(each.ctypes.data, each.shape[1]) for each in values], dtype=np.intp).reshape(-1, 2)
         for address, side in self._integrals:
             where = (cells, cells) if side is None else sides[side]
-            _tabulate(address, *where, sources, geometry.x, geometry.dofmaps[0], rows)
+            _tabulate(address, *where, sources, geometry.x, grid.nodes, rows)
         return rows
 
 

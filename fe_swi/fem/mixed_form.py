@@ -16,29 +16,31 @@ from fe_swi.fem.spaces import Spaces
 
 
 class MixedForm:
-    def __init__(self, grid: Grid) -> None:
-        self.grid, spaces = grid, Spaces(grid)
+    """For all owned cells, or for `some`."""
+
+    def __init__(self, grid: Grid, some: Array | None = None) -> None:
+        self.grid, spaces, self._some = grid, Spaces(grid), slice(None) if some is None else some
         trial, test = spaces.consistent_fluxes
         weighted = spaces.input("tensor", spaces.cells(grid.dim, grid.dim)) * spaces.input("gradient", trial)
-        self._form = CellForm(ufl.inner(weighted, test.test) * spaces.vertex_rule, spaces, test)
+        self._form = CellForm(ufl.inner(weighted, test.test) * spaces.vertex_rule, spaces, test, where=some)
         self._inverse_mass = np.linalg.inv(self._mass(np.eye(grid.dim)))
 
     def _mass(self, tensor: Array) -> Array:
         tensors = np.broadcast_to(tensor, (self.grid.cells, self.grid.dim, self.grid.dim))
-        return self._form.slopes("gradient", {"tensor": tensors, "gradient": 0.0})
+        return self._form.slopes("gradient", {"tensor": tensors, "gradient": 0.0})[self._some]
 
     def conductance(self, tensor: Array) -> Array:
         """Each cell's matrix A (cells, facets, facets) for a tensor (dim, dim) or (cells, dim, dim). Linear in it."""
         return self._inverse_mass @ self._mass(tensor) @ self._inverse_mass
 
 
-def two_point(grid: Grid, tensor: Array) -> Array:
-    """Positive conductances (cells, facets) from each centre to each facet.
+def two_point(grid: Grid, tensor: Array, some: Array | slice = slice(None)) -> Array:
+    """Positive conductances (cells, facets) from each centre, or from `some`, to each facet.
 
     On boxes they are the diagonal of the form's matrix. Elsewhere they are monotone, but not consistent.
     """
-    normals = grid.normals
-    return np.einsum("cfa,cfa->cf", normals @ tensor, normals) / np.einsum("cfa,cfa->cf", normals, grid.arms)
+    normals = grid.facet_normals[grid.cell_facets[some]] * grid.sign[some, :, None]
+    return np.einsum("cfa,cfa->cf", normals @ tensor, normals) / np.einsum("cfa,cfa->cf", normals, grid.arms[some])
 
 
 def is_diagonal(grid: Grid, matrices: Array) -> bool:

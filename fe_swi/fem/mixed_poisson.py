@@ -18,6 +18,7 @@ from fe_swi.fem.grid import Grid
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import ghosting
 from fe_swi.fem.rowwise import blocks, dot, take
+from fe_swi.solvers.cholesky import Cholesky
 from fe_swi.solvers.linear import Solver, Strategy
 
 
@@ -33,6 +34,9 @@ class Solution:
 class MixedPoisson(ABC):
     """One factorised problem. `dirichlet` marks facets; `reaction` is a number for each cell."""
 
+    #: Where the unknowns of its matrix lie: on "cells" or on "facets".
+    unknowns: str
+
     def __init__(
         self,
         grid: Grid,
@@ -47,7 +51,10 @@ class MixedPoisson(ABC):
         self._given_flux = grid.exterior & ~self.dirichlet
         #: The symmetric positive definite matrix that is left when the fluxes are eliminated.
         self.matrix = self._eliminate(np.broadcast_to(reaction, grid.cells))
-        self.inverse = Operator.symmetric(Solver(self.matrix, name, strategy).solve)
+        solver = Solver(self.matrix, name, strategy, analyse=_pattern(grid, self.unknowns).cholesky)
+        self.inverse = Operator(
+            solver.solve, solver.solve, for_tape=lambda: Operator.symmetric(solver.for_derivatives())
+        )
 
     @abstractmethod
     def _eliminate(self, reaction: Array) -> PETSc.Mat: ...
@@ -59,6 +66,8 @@ class MixedPoisson(ABC):
 
 class TwoPoint(MixedPoisson):
     """For diagonal matrices, given as (cells, facets): the cell-centred scheme with harmonic means."""
+
+    unknowns = "cells"
 
     def _eliminate(self, reaction: Array) -> PETSc.Mat:
         grid = self.grid
@@ -89,6 +98,8 @@ class TwoPoint(MixedPoisson):
 
 class Hybrid(MixedPoisson):
     """For full matrices (cells, facets, facets): one symmetric positive definite system for λ on the facets."""
+
+    unknowns = "facets"
 
     def _eliminate(self, reaction: Array) -> PETSc.Mat:
         grid, pattern = self.grid, _pattern(self.grid, "facets")
@@ -184,6 +195,11 @@ class _Pattern:
         self._template.setSizes((size, size))
         self._template.setType(PETSc.Mat.Type.AIJ)
         self._template.setPreallocationCOO(rows.ravel(), columns.ravel())
+        self._cholesky: Cholesky | None = None
+
+    def cholesky(self, matrix: PETSc.Mat) -> Cholesky:
+        self._cholesky = self._cholesky or Cholesky(matrix)
+        return self._cholesky
 
     def matrix(self, entries: Array) -> PETSc.Mat:
         matrix = self._template.duplicate()

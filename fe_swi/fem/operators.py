@@ -11,7 +11,7 @@ from fe_swi.solvers import Array
 type LinearMap = Callable[[Array], Array]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Operator:
     """A linear map between arrays, with its transpose in the Euclidean inner product.
 
@@ -23,6 +23,8 @@ class Operator:
     transpose: LinearMap
     #: Whether both maps also take a block of arrays, as its columns, and are faster for it.
     blocks: bool = False
+    #: Gives the operator that a tape keeps in its place, such as one in single precision.
+    for_tape: "Callable[[], Operator] | None" = None
 
     def __call__(self, x: Any) -> Any:
         """Apply the operator to an array, or record it on a `Variation`."""

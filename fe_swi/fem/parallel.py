@@ -16,7 +16,8 @@ def total(comm: MPI.Comm, value: Any) -> Any:
 
 def largest(comm: MPI.Comm, values: Array) -> float:
     """The greatest entry on any rank; -inf if there is none."""
-    return float(comm.allreduce(np.max(values, initial=-np.inf), op=MPI.MAX))
+    own = np.maximum.reduce(values, axis=None, initial=-np.inf)
+    return float(own if comm.size == 1 else comm.allreduce(own, op=MPI.MAX))
 
 
 def summed(comm: MPI.Comm) -> Operator:

@@ -3,12 +3,15 @@
 from typing import Any
 
 import numpy as np
-from numba import njit
+from numba import njit, uintp
 
 from fe_swi.caches import guard_kernels
 from fe_swi.fem.operators import Array, Operator
 
 guard_kernels()
+
+_SUMS = {"contract"}
+_OWN = np.empty(0, np.int32)
 
 
 def dot(vectors: Array) -> Operator:
@@ -19,12 +22,27 @@ def dot(vectors: Array) -> Operator:
     )
 
 
-def blocks(matrices: Array) -> Operator:
-    """(n, k) → (n, j): each row times its own (j, k) matrix."""
+def blocks(matrices: Array, kinds: Array = _OWN) -> Operator:
+    """(n, k) → (n, j): each row times its own (j, k) matrix, or times the one that its entry of `kinds` numbers."""
     matrices = np.ascontiguousarray(matrices)
     return Operator(
-        lambda x: _multiply(matrices, np.ascontiguousarray(x)),
-        lambda y: _multiply_transposed(matrices, np.ascontiguousarray(y)),
+        lambda x: _multiply(matrices, kinds, np.ascontiguousarray(x)),
+        lambda y: _multiply_transposed(matrices, kinds, np.ascontiguousarray(y)),
+    )
+
+
+def gathered(weights: Array, columns: Array, count: int) -> Operator:
+    """(count,) → (n,): Σₖ weights[i, k] x[columns[i, k]]. `columns` that are kept should be int32."""
+    weights, columns = np.ascontiguousarray(weights), np.ascontiguousarray(columns, np.int32).view(np.uint32)
+
+    def fitted(x: Array, size: int) -> Array:
+        if x.shape != (size,):  # compiled code would read past its end
+            raise ValueError(f"expected an array of the shape ({size},), but got {x.shape}")
+        return np.ascontiguousarray(x, float)
+
+    return Operator(
+        lambda x: _gather(weights, columns, fitted(x, count)),
+        lambda y: _scatter(weights, columns, fitted(y, len(weights)), count),
     )
 
 
@@ -75,27 +93,86 @@ def _scale(vectors: Array, y: Array) -> Array:
     return x
 
 
-@njit(cache=True)
-def _multiply(matrices: Array, x: Array) -> Array:
-    y = np.empty((len(x), matrices.shape[1]))
+@njit(cache=True, inline="always")
+def _products(matrices: Array, kinds: Array, x: Array, y: Array, width: int) -> None:
     for i in range(len(x)):
+        own = uintp(kinds[i] if len(kinds) else i)
         for j in range(matrices.shape[1]):
             total = 0.0
-            for k in range(matrices.shape[2]):
-                total += matrices[i, j, k] * x[i, k]
+            for k in range(width):
+                total += matrices[own, j, k] * x[i, k]
             y[i, j] = total
+
+
+# The usual widths are compiled apart, which unrolls the innermost loop.
+@njit(cache=True, fastmath=_SUMS)
+def _multiply(matrices: Array, kinds: Array, x: Array) -> Array:
+    y, width = np.empty((len(x), matrices.shape[1])), matrices.shape[2]
+    if width == 6:
+        _products(matrices, kinds, x, y, 6)
+    elif width == 4:
+        _products(matrices, kinds, x, y, 4)
+    elif width == 1:
+        _products(matrices, kinds, x, y, 1)
+    else:
+        _products(matrices, kinds, x, y, width)
     return y
 
 
-@njit(cache=True)
-def _multiply_transposed(matrices: Array, y: Array) -> Array:
-    x = np.empty((len(y), matrices.shape[2]))
+@njit(cache=True, inline="always")
+def _transposed_products(matrices: Array, kinds: Array, y: Array, x: Array, height: int) -> None:
     for i in range(len(y)):
+        own = uintp(kinds[i] if len(kinds) else i)
         for k in range(matrices.shape[2]):
             total = 0.0
-            for j in range(matrices.shape[1]):
-                total += matrices[i, j, k] * y[i, j]
+            for j in range(height):
+                total += matrices[own, j, k] * y[i, j]
             x[i, k] = total
+
+
+@njit(cache=True, fastmath=_SUMS)
+def _multiply_transposed(matrices: Array, kinds: Array, y: Array) -> Array:
+    x, height = np.empty((len(y), matrices.shape[2])), matrices.shape[1]
+    if height == 6:
+        _transposed_products(matrices, kinds, y, x, 6)
+    elif height == 4:
+        _transposed_products(matrices, kinds, y, x, 4)
+    else:
+        _transposed_products(matrices, kinds, y, x, height)
+    return x
+
+
+@njit(cache=True, inline="always")
+def _sums(weights: Array, columns: Array, x: Array, y: Array, width: int) -> None:
+    for i in range(len(y)):
+        total = 0.0
+        for k in range(width):
+            total += weights[i, k] * x[columns[i, k]]
+        y[i] = total
+
+
+@njit(cache=True, fastmath=_SUMS)
+def _gather(weights: Array, columns: Array, x: Array) -> Array:
+    y, width = np.empty(len(weights)), weights.shape[1]
+    if width == 1:
+        _sums(weights, columns, x, y, 1)
+    elif width == 2:
+        _sums(weights, columns, x, y, 2)
+    else:
+        _sums(weights, columns, x, y, width)
+    return y
+
+
+@njit(cache=True, fastmath=_SUMS)
+def _scatter(weights: Array, columns: Array, y: Array, count: int) -> Array:
+    x, width = np.zeros(count), weights.shape[1]
+    if width == 1:
+        for i in range(len(y)):
+            x[columns[i, 0]] += weights[i, 0] * y[i]
+    else:
+        for i in range(len(y)):
+            for k in range(width):
+                x[columns[i, k]] += weights[i, k] * y[i]
     return x
 
 

@@ -32,7 +32,9 @@ class Variation:
         self.terms, self.shape, self.serial = terms, shape, next(_serials)
 
     def through(self, operator: Operator) -> "Variation":
-        return self if self is FIXED or operator is IDENTITY else Variation((operator, self))
+        if self is FIXED or operator is IDENTITY:
+            return self
+        return Variation((operator.for_tape() if operator.for_tape else operator, self))
 
     def __add__(self, other: "Variation") -> "Variation":
         if self is FIXED or other is FIXED:

@@ -1,10 +1,12 @@
 """Sums down the vertical, on any mesh: the weight of the water above a cell, and the way down to the water table."""
 
 import numpy as np
+from numba import njit
 
 from fe_swi.fem.grid import Grid
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import largest
+from fe_swi.fem.rowwise import gathered
 from fe_swi.fem.variation import Tracked
 
 
@@ -17,25 +19,39 @@ class Columns:
         plan = normals[:, :, -1] * (np.abs(normals[:, :, -1]) > 1e-6 * np.linalg.norm(normals, axis=2))
         self._up = np.maximum(plan, 0) / np.maximum(plan, 0).sum(axis=1, keepdims=True)
         self._top = (self._up * ~inner).sum(axis=1)
-        self._from_above = self._neighbours(self._up * inner)
         down = np.maximum(-plan, 0) * inner
         self._has_floor = ~down.any(axis=1)
-        self._to_below = self._neighbours(down / (down.sum(axis=1) + self._has_floor)[:, None]).T
+        self._down = down / (down.sum(axis=1) + self._has_floor)[:, None]
+        self._rising = np.argsort(grid.centres[:, -1], kind="stable")
+        self._from_above = self._summed(self._up * inner, self._rising[::-1].copy())
 
     def _neighbours(self, weights: Array) -> Operator:
         grid = self._grid
-        return Operator.matrix(grid.slot_matrix(weights, grid.neighbours, grid.with_ghosts)).after(grid.ghosted)
+        return gathered(weights, grid.neighbours, grid.with_ghosts).after(grid.ghosted)
 
-    def _repeated(self, once: Operator) -> Operator:
-        """x + A x + A² x + …, which ends where the column does."""
+    def _summed(self, weights: Array, order: Array) -> Operator:
+        """b → x = b + Σ weights · x of the neighbours. One pass in this order of the cells does nearly all of it."""
+        grid = self._grid
 
-        def summed(step: Operator, x: Array) -> Array:
-            found, least = x, 1e-15 * largest(self._grid.comm, np.abs(x))
-            while largest(self._grid.comm, np.abs(x := step.apply(x))) > least:
-                found = found + x
-            return found
+        def apply(b: Array) -> Array:
+            x, least = np.zeros(grid.with_ghosts), 1e-15 * largest(grid.comm, np.abs(b))
+            while largest(grid.comm, _draw(weights, grid.neighbours, order, b, x)) > least:
+                x = grid.ghosted(x[: grid.cells])
+            return x[: grid.cells]
 
-        return Operator(lambda x: summed(once, x), lambda y: summed(once.T, y))
+        def transpose(b: Array) -> Array:
+            x, least = np.zeros(grid.cells), 1e-15 * largest(grid.comm, np.abs(b))
+            while largest(grid.comm, np.abs(b)) > least:
+                pending = np.pad(b, (0, grid.with_ghosts - grid.cells))
+                _hand_on(weights, grid.neighbours, order, pending, x)
+                b = grid.ghosted.transpose(pending)
+            return x
+
+        return Operator(apply, transpose)
+
+    def _from_below(self, passed: Array) -> Operator:
+        """Each cell adds the share `passed` of the sum below it."""
+        return self._summed(passed[:, None] * self._down, self._rising)
 
     def hydrostatic(self, level: float, excess_density: Tracked) -> Tracked:
         """The heads of water that stands at rest up to this level."""
@@ -44,12 +60,33 @@ class Columns:
         own = (self._up * inner * rise).sum(axis=1) + self._top * (level - z)
         beyond = self._neighbours(self._up * inner * (grid.ghosted(z)[grid.neighbours] - z[:, None] - rise))
         weight = excess_density.times(own).plus(excess_density.through(beyond))
-        return weight.through(self._repeated(self._from_above)).plus(np.full(grid.cells, float(level)))
+        return weight.through(self._from_above).plus(np.full(grid.cells, float(level)))
 
     def to_water_table(self, rates: Tracked, wet: Tracked) -> Tracked:
         """Where rates that act on some cells are met. A cell meets the share wet² of them, and hands down the rest."""
         met, d_met = np.where(self._has_floor, 1, wet.value**2), (2 * wet.value * ~self._has_floor) * wet.change
-        through = self._repeated(self._to_below.after(Operator.diagonal(1 - met)))
+        through = self._from_below(1 - met).T
         reaching = through(rates.value)
-        d_reaching = through(rates.change - self._to_below(reaching * d_met))
+        d_reaching = through(rates.change - self._neighbours(self._down).T(reaching * d_met))
         return Tracked(met * reaching, met * d_reaching + reaching * d_met)
+
+
+@njit(cache=True)
+def _draw(weights: Array, neighbours: Array, order: Array, b: Array, x: Array) -> float:
+    """Returns the most that an entry of x has changed."""
+    most = 0.0
+    for cell in order:
+        value = b[cell]
+        for f in range(weights.shape[1]):
+            value += weights[cell, f] * x[neighbours[cell, f]]
+        most, x[cell] = max(most, abs(value - x[cell])), value
+    return most
+
+
+@njit(cache=True)
+def _hand_on(weights: Array, neighbours: Array, order: Array, pending: Array, x: Array) -> None:
+    for cell in order[::-1]:
+        value, pending[cell] = pending[cell], 0.0
+        x[cell] += value
+        for f in range(weights.shape[1]):
+            pending[neighbours[cell, f]] += weights[cell, f] * value

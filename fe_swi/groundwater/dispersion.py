@@ -16,7 +16,7 @@ from fe_swi.fem.cell_forms import Values
 from fe_swi.fem.grid import Grid
 from fe_swi.fem.mixed_form import MixedForm, two_point
 from fe_swi.fem.mixed_poisson import Hybrid, Solution, TwoPoint, facet_mean
-from fe_swi.fem.operators import Array, Operator
+from fe_swi.fem.operators import Array
 from fe_swi.fem.parallel import largest, total
 from fe_swi.fem.rowwise import blocks, reshaped
 from fe_swi.fem.variation import FIXED, Variation, beside
@@ -26,6 +26,7 @@ from fe_swi.groundwater.flux_limiter import limit
 from fe_swi.groundwater.forcing import Forcing
 from fe_swi.groundwater.forms import Forms
 from fe_swi.solvers.linear import Strategy
+from fe_swi.solvers.precision import stored
 
 #: A diffusion number too small to matter, which keeps every conductance positive.
 _FLOOR = 1e-12
@@ -75,7 +76,7 @@ class Dispersion:
 
     def _components(self, rows: Array) -> Array:
         """D in the `_bases`, or its derivatives, from the rows of the form."""
-        return (rows.T / self._grid.volumes).T[:, : self._bases[0].shape[2]]
+        return rows[:, : self._bases[0].shape[2]] / self._grid.volumes.reshape(-1, *[1] * (rows.ndim - 1))
 
     def _causes(self, values: Values, changes: dict[str, Variation], d: Change) -> tuple[Array, Variation]:
         """The derivatives of D (cell, s, cause) by all that changes it, and the variation (cell, cause) of that."""
@@ -95,7 +96,7 @@ class Dispersion:
             return kept[2]
         floor = (_FLOOR * grid.volumes * grid.sizes**2 / step)[:, None] * self._identity
         components = self._components(self._forms.tensor(values) + floor)
-        lumped, full = (blocks(basis)(components) for basis in self._bases)
+        lumped, full = (blocks(basis, grid.shapes[1])(components) for basis in self._bases)
         stiff = largest(grid.comm, lumped.sum(axis=1) / storage) > _STIFF
         once: Strategy = "incomplete" if stiff else "jacobi"
         kept_for_long = not (self._mechanical or self._aquifer.unconfined)
@@ -144,9 +145,11 @@ class Dispersion:
             changes = (changes if self._mechanical else {}) | {"wet": d_wet}
             (lumped, full), (by_cause, d_causes) = self._bases, self._causes(values, changes, d)
 
-            def drive(drops: Array) -> Variation:
-                """δA (c − λ), for the form's matrices."""
-                return FIXED if d_causes is FIXED else blocks(_by_cause(full, drops, by_cause))(d_causes)
+            def drive(drops: Array, basis: Array = full) -> Variation:
+                """δA (c − λ)"""
+                if d_causes is FIXED:
+                    return FIXED
+                return blocks(stored(_by_cause(basis, grid.shapes[1], drops, by_cause)))(d_causes)  # type: ignore[no-any-return]
 
             def source(after: Array) -> Variation:
                 at, factors = values | {"concentration": after}, d.factors(self._aquifer)
@@ -156,13 +159,13 @@ class Dispersion:
             if form is None and d_causes is FIXED:
                 return monotone.inverse(source(low.potential))
             drops = grid.outflows(low.flux) / monotone.conductance if form is None else drop
-            d_drive = FIXED if d_causes is FIXED else blocks(drops[:, :, None] * (lumped @ by_cause))(d_causes)
+            d_drive = drive(drops, lumped)
             d_low: Solution = monotone.solve(source(low.potential), d_drive)
             if form is None:
                 return d_low.potential
             if self._boxes:
                 d_drop = (1 / monotone.conductance) * (grid.outflows(d_low.flux) - d_drive)
-                d_cross = Operator.symmetric(blocks(form).apply)(d_drop) + drive(drop)
+                d_cross = blocks(stored(form))(d_drop) + drive(drop)
                 d_correction = facet_mean(grid, forcing.fixed)(d_cross)
             else:
                 d_high = form.solve(source(high.potential), drive(high.potential[:, None] - high.trace))
@@ -175,35 +178,43 @@ class Dispersion:
 
 
 def _scalar_bases(grid: Grid) -> tuple[Array, Array]:
-    """The two-point conductances (cell, facet, 1) and the form's matrices (cell, facet × facet, 1) for D = I."""
-    unit = np.eye(grid.dim)
-    full = np.empty((grid.cells, 0)) if grid.boxes else MixedForm(grid).conductance(unit)
-    return two_point(grid, unit)[:, :, None], full.reshape(grid.cells, 0 if grid.boxes else grid.width**2, 1)
+    """For D = I, the two-point conductances (shape, facet, 1) and the form's matrices (shape, facet × facet, 1)."""
+    unit, some = np.eye(grid.dim), grid.shapes[0]
+    full = np.empty((len(some), 0)) if grid.boxes else MixedForm(grid, some).conductance(unit)
+    return two_point(grid, unit, some)[:, :, None], full.reshape(len(some), 0 if grid.boxes else grid.width**2, 1)
 
 
 def _tensor_bases(grid: Grid) -> tuple[Array, Array]:
     """The same for a unit in each component of the upper triangle of D."""
-    axes, form = np.eye(grid.dim), MixedForm(grid)
+    axes, form = np.eye(grid.dim), MixedForm(grid, some := grid.shapes[0])
     pairs = [np.outer(axes[a], axes[b]) for a, b in zip(*np.triu_indices(grid.dim), strict=True)]
     units = [np.maximum(pair, pair.T) for pair in pairs]
     full = np.stack([form.conductance(unit) for unit in units], axis=3)
     if grid.boxes:  # the diagonal is the two-point scheme's, so only the cross terms are a correction
         full *= 1 - np.eye(grid.width)[:, :, None]
-    lumped = np.stack([two_point(grid, unit) for unit in units], axis=2)
-    return lumped, full.reshape(grid.cells, grid.width**2, len(units))
+    lumped = np.stack([two_point(grid, unit, some) for unit in units], axis=2)
+    return lumped, full.reshape(len(some), grid.width**2, len(units))
 
 
-@njit(cache=True)
-def _by_cause(basis: Array, drops: Array, slopes: Array) -> Array:
-    """The derivative of A drop, as (cell, facet, cause), where A = Σ basis_s D_s."""
+@njit(cache=True, fastmath={"reassoc", "contract"})
+def _by_cause(basis: Array, shapes: Array, drops: Array, slopes: Array) -> Array:
+    """The derivative of A drop, as (cell, facet, cause), where A = Σ basis_s D_s. A may be a diagonal alone."""
     cells, width = drops.shape
-    result = np.zeros((cells, width, slopes.shape[2]))
+    result, outflows = np.empty((cells, width, slopes.shape[2])), np.empty(slopes.shape[1])
     for cell in range(cells):
+        own = basis[shapes[cell]]
         for f in range(width):
-            for s in range(slopes.shape[1]):
-                outflow = 0.0
-                for g in range(width):
-                    outflow += basis[cell, f * width + g, s] * drops[cell, g]
-                for k in range(slopes.shape[2]):
-                    result[cell, f, k] += outflow * slopes[cell, s, k]
+            for s in range(len(outflows)):
+                if len(own) == width:
+                    outflow = own[f, s] * drops[cell, f]
+                else:
+                    outflow = 0.0
+                    for g in range(width):
+                        outflow += own[f * width + g, s] * drops[cell, g]
+                outflows[s] = outflow
+            for k in range(slopes.shape[2]):
+                total = 0.0
+                for s in range(len(outflows)):
+                    total += outflows[s] * slopes[cell, s, k]
+                result[cell, f, k] = total
     return result

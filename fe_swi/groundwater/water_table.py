@@ -8,7 +8,7 @@ import numpy as np
 
 from fe_swi.equations import storage
 from fe_swi.equations.fluid import IdealMixing
-from fe_swi.fem.operators import Array, Operator
+from fe_swi.fem.operators import Array
 from fe_swi.fem.variation import FIXED, Tracked
 from fe_swi.groundwater.columns import Columns
 from fe_swi.groundwater.flow import Darcy, Flow, FlowChange
@@ -33,5 +33,4 @@ class WaterTable(Columns):
         level = storage.water_table(SimpleNamespace(**values, fluid=IdealMixing(values["contrast"])))  # type: ignore[arg-type]
         reached = np.clip((level - values["bottom"]) / (storage.ROUNDING * values["thickness"]) + 1, 0, 1)
         met = np.where(self._has_floor, 1, reached)
-        from_here = self._repeated(Operator.diagonal(1 - met).after(self._to_below.T))(met * level)
-        return self._repeated(self._from_above)(self._top * from_here)
+        return self._from_above.apply(self._top * self._from_below(1 - met)(met * level))

@@ -27,6 +27,7 @@ from fe_swi.inversion.release import reopen
 from fe_swi.inversion.repeats import Shifts
 from fe_swi.inversion.uncertainty import Assessment, Uncertainty
 from fe_swi.observations import headings
+from fe_swi.solvers.precision import approximately
 from fe_swi.threads import one_thread
 from fe_swi.unknowns.initial import BLUR
 from fe_swi.unknowns.unknown import Lines
@@ -133,7 +134,8 @@ def estimate(
     guesses = (lambda factor: cell_values(domain, grid, past(factor), "past")) if past and model.groundwater else None
     fitting = Fitting(model, guess, options, journal.constant("blur", BLUR), guesses, past_heads)
     problem = replace(fitting.problem, earlier=start.recalled(fitting.unknowns)) if start else fitting.problem
-    solution, unknowns, epochs = kind(options).solve(problem, journal), fitting.unknowns, fitting.epochs
+    with approximately():
+        solution, unknowns, epochs = kind(options).solve(problem, journal), fitting.unknowns, fitting.epochs
     memo = None if kind.imaging else Memo.of(unknowns, solution)
 
     parameters = unknowns.parameters(Tracked(solution.z[: unknowns.rows]))
@@ -150,8 +152,9 @@ def estimate(
     fields = fitting.state_of(model, parameters, prediction, []).fields(grid, solution.log_conductivity)
     allowances = fitting.allowances()
     assessment = Assessment(fitting, reopen(fitting.problem, solution), kind.adaptive)
-    uncertainty = assessment.uncertainty() if options.uncertainty else None
-    findings = unknowns.findings(assessment.z, fitting.view(assessment.covariances))
+    with approximately():
+        uncertainty = assessment.uncertainty() if options.uncertainty else None
+        findings = unknowns.findings(assessment.z, fitting.view(assessment.covariances))
     numbers = {name: x for name, x in unknowns.numbers(assessment.z).items() if not unknowns.held(name)}
     return Estimate(
         initial=grid.function(parameters.pop("initial").value, "salinity"),

@@ -16,6 +16,7 @@ from fe_swi.inversion.outcome import Outcome
 from fe_swi.inversion.problem import Problem, State
 from fe_swi.mesh.domain import Domain
 from fe_swi.observations.observation import Measurement, Observation
+from fe_swi.solvers.precision import approximately
 from fe_swi.unknowns.priors import SmoothPrior, default_lengths, shortened
 
 
@@ -55,7 +56,8 @@ def image(
         SmoothPrior(domain, options.lengths or shortened(default_lengths(domain)), options.prior),
         replace(options, estimate=(), deviation=options.deviation or spread),
     )
-    solution = method_class(method)(options).solve(problem, journal)
+    with approximately():
+        solution = method_class(method)(options).solve(problem, journal)
 
     def predict(x: Measurement) -> Tracked:
         return x.predict(Tracked(solution.log_conductivity[np.abs(epochs.times - x.time).argmin()]))

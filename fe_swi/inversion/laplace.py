@@ -10,8 +10,8 @@ from fe_swi.fem.parallel import total
 from fe_swi.inversion.objective import Point
 from fe_swi.inversion.subspace import Curvature, Subspace
 
-#: How many directions are measured for each variance that is asked for.
-_ROUNDS = 5
+#: The most directions that are measured for each variance, and the share of it that one must remove to earn the next.
+_ROUNDS, _WORTHWHILE = 5, 0.1
 
 
 @dataclass(frozen=True)
@@ -33,11 +33,16 @@ class Posterior:
 
     def along(self, point: Point, directions: Array) -> "Posterior":
         """Measure JᵀJ at `point` where it decides the variances of the products of z with these flat rows."""
-        residual, curvature = point.weights * point.residual.value, self.curvature
+        residual, found = point.weights * point.residual.value, self
         space = Subspace(point.jacobian, residual, point.z.ravel(), self.comm, _ROUNDS * len(directions))
         for _ in range(_ROUNDS):
+            if not len(directions):
+                break
+            before = np.diag(found.covariance(directions))
             for row in directions:
-                if space.extend(curvature.solve(row, self.beta)):
+                if space.extend(found.response(row)):
                     space.last_image()
-            curvature = space.curvature(self.curvature, self.beta, len(self.curvature.factor) + space.size)
-        return replace(self, curvature=curvature)
+            most = len(self.curvature.factor) + space.size
+            found = replace(self, curvature=space.curvature(self.curvature, self.beta, most))
+            directions = directions[np.abs(np.diag(found.covariance(directions)) - before) > _WORTHWHILE * before]
+        return found

@@ -1,6 +1,7 @@
 """SciPy's BLAS and LAPACK for compiled code, on column-major blocks that lie inside flat arrays.
 
-A block is (array, the index of its first entry, the stride between its columns). Options are Fortran's letters.
+A block is (array, the index of its first entry, the stride between its columns). All blocks of a call have one
+precision. Options are Fortran's letters.
 """
 
 from typing import Any
@@ -9,7 +10,7 @@ from llvmlite import binding
 from numba import njit, types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
-from numpy import int32
+from numpy import float32, int32
 
 from fe_swi.solvers import Array
 
@@ -26,7 +27,8 @@ def _routine(library: str, name: str, arguments: int) -> Any:
 
 
 _dgemm, _dsyrk, _dtrsm = _routine("blas", "dgemm", 13), _routine("blas", "dsyrk", 10), _routine("blas", "dtrsm", 11)
-_dpotrf = _routine("lapack", "dpotrf", 5)
+_sgemm, _ssyrk, _strsm = _routine("blas", "sgemm", 13), _routine("blas", "ssyrk", 10), _routine("blas", "strsm", 11)
+_dpotrf, _spotrf = _routine("lapack", "dpotrf", 5), _routine("lapack", "spotrf", 5)
 
 
 @intrinsic
@@ -41,7 +43,7 @@ def _at(context: Any, value: Any) -> Any:
 
 @njit(inline="always")
 def _block(block: Block) -> tuple[int, int]:
-    return types.intp(block[0].ctypes.data) + 8 * block[1], _at(int32(block[2]))
+    return types.intp(block[0].ctypes.data) + block[0].itemsize * block[1], _at(int32(block[2]))
 
 
 @njit(inline="always")
@@ -52,23 +54,38 @@ def _int(value: int) -> int:
 @njit(cache=True)
 def subtract_product(m: int, n: int, k: int, a: Block, b: Block, b_is: int, c: Block, kept: float) -> None:
     """C (m, n) ← kept · C − A B, where A is (m, k), and B is `PLAIN` or `TRANSPOSED`."""
-    _dgemm(_int(PLAIN), _int(b_is), _int(m), _int(n), _int(k), _at(-1.0), *_block(a), *_block(b), _at(kept), *_block(c))
+    shape, factors = (_int(PLAIN), _int(b_is), _int(m), _int(n), _int(k)), _block(a) + _block(b)
+    if c[0].itemsize == 8:
+        _dgemm(*shape, _at(-1.0), *factors, _at(kept), *_block(c))
+    else:
+        _sgemm(*shape, _at(float32(-1)), *factors, _at(float32(kept)), *_block(c))
 
 
 @njit(cache=True)
 def negated_square(n: int, k: int, a: Block, c: Block) -> None:
     """The lower triangle of C (n, n) ← −A Aᵀ, where A is (n, k)."""
-    _dsyrk(_int(_LOWER), _int(PLAIN), _int(n), _int(k), _at(-1.0), *_block(a), _at(0.0), *_block(c))
+    shape = _int(_LOWER), _int(PLAIN), _int(n), _int(k)
+    if c[0].itemsize == 8:
+        _dsyrk(*shape, _at(-1.0), *_block(a), _at(0.0), *_block(c))
+    else:
+        _ssyrk(*shape, _at(float32(-1)), *_block(a), _at(float32(0)), *_block(c))
 
 
 @njit(cache=True)
 def divide(m: int, n: int, b: Block, lower: Block, lower_is: int) -> None:
     """B (m, n) ← B L⁻¹, where the lower triangle L is `PLAIN` or `TRANSPOSED`."""
-    options = _int(_RIGHT), _int(_LOWER), _int(lower_is), _int(PLAIN)
-    _dtrsm(*options, _int(m), _int(n), _at(1.0), *_block(lower), *_block(b))
+    shape = _int(_RIGHT), _int(_LOWER), _int(lower_is), _int(PLAIN), _int(m), _int(n)
+    if b[0].itemsize == 8:
+        _dtrsm(*shape, _at(1.0), *_block(lower), *_block(b))
+    else:
+        _strsm(*shape, _at(float32(1)), *_block(lower), *_block(b))
 
 
 @njit(cache=True)
 def factorise(n: int, a: Block, status: Array) -> None:
     """The lower triangle of A ← its Cholesky factor. `status`, one int32, is set to zero if there is one."""
-    _dpotrf(_int(_LOWER), _int(n), *_block(a), types.intp(status.ctypes.data))
+    arguments = (_int(_LOWER), _int(n)) + _block(a) + (types.intp(status.ctypes.data),)
+    if a[0].itemsize == 8:
+        _dpotrf(*arguments)
+    else:
+        _spotrf(*arguments)

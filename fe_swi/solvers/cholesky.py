@@ -7,7 +7,8 @@ factorise, so that a solve needs one message. That suits a small interface only.
 
 import hashlib
 import weakref
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,80 +19,107 @@ from scipy.linalg import blas, lapack
 
 from fe_swi.errors import SolverError
 from fe_swi.solvers import Array, panels
-from fe_swi.solvers.supernodes import Supernodes, analyse
-from fe_swi.threads import dense_work
+from fe_swi.solvers.elimination import Elimination
+from fe_swi.solvers.supernodes import analyse
+from fe_swi.threads import shares, side_by_side
 
 #: The mean length of a row up to which a matrix's entries are kept, to be compared with those of the next.
 _FEW = 16
+#: The operations from which the columns of a block are shared out.
+_LARGE = 2e8
 
 
 class Cholesky:
-    """A = L Lᵀ. Of two unknowns that are coupled across ranks, that of the lower rank is on the interface."""
+    """Factorises matrices of one pattern. Of two unknowns that are coupled across ranks, that of the lower rank is on
+    the interface."""
 
-    def __init__(self, matrix: PETSc.Mat, name: str) -> None:
-        self._matrix, self._name, self._comm = matrix, name, matrix.comm.tompi4py()
-        start, end = matrix.getOwnershipRange()
+    def __init__(self, matrix: PETSc.Mat) -> None:
+        self.comm, (start, end) = matrix.comm.tompi4py(), matrix.getOwnershipRange()
         starts, columns, _ = matrix.getValuesCSR()
-        self._owned, self._taken = end - start, np.flatnonzero(columns < end) if self._comm.size > 1 else slice(None)
+        self.owned, self._taken = end - start, np.flatnonzero(columns < end) if self.comm.size > 1 else slice(None)
         ghosts = np.unique(columns[columns < start])
         border = np.unique(np.searchsorted(starts, np.flatnonzero(columns >= end), side="right") - 1)
-        interface = np.concatenate(self._comm.allgather(start + border))
+        interface = np.concatenate(self.comm.allgather(start + border))
         #: How many unknowns the interface has in all.
         self.interface = len(interface)
         #: Those that this rank touches, by their own numbers and by their places in the interface.
-        self._kept = np.append(border, self._owned + np.arange(len(ghosts)))
-        self._places = np.searchsorted(interface, np.append(start + border, ghosts))
+        self.kept = np.append(border, self.owned + np.arange(len(ghosts)))
+        self.places = np.searchsorted(interface, np.append(start + border, ghosts))
 
         # A ghost's row is empty. Its entries are in the owned rows, whose columns come first.
         self._starts = np.append(np.append(0, np.cumsum(columns < end))[starts], [(columns < end).sum()] * len(ghosts))
         columns = columns[self._taken]
-        self._columns = np.where(columns < start, self._owned + np.searchsorted(ghosts, columns), columns - start)
+        self._columns = np.where(columns < start, self.owned + np.searchsorted(ghosts, columns), columns - start)
         self._starts, self._columns = self._starts.astype(np.int64), self._columns.astype(np.int32)
-        self._analysis: _Analysis | None = None
+        #: The last factor of each name, while it lives.
+        self._factors: weakref.WeakValueDictionary[str, Factor] = weakref.WeakValueDictionary()
 
-    def factorise(self) -> None:
-        """Factorises the matrix's present values. Its pattern must not have changed.
+    @cached_property
+    def elimination(self) -> Elimination:
+        return _analysed(self._starts, self._columns, self.kept)
 
-        The last factor of this pattern and name is computed again only where the two matrices differ.
-        """
-        if self._analysis is None:
-            self._analysis = _analysed(self._starts, self._columns, self._kept)
-            self._shape = self._analysis.shape
-            self._values = np.empty(self._shape.offsets[-1])
-        entries, changed = self._matrix.getValuesCSR()[2][self._taken], np.ones(len(self._starts) - 1, dtype=bool)
-        if (last := self._analysis.factors.pop(self._name, None)) is not None:
-            differ = np.append(0, np.cumsum(entries != last._entries))
-            changed = differ[self._starts[1:]] > differ[self._starts[:-1]]
-            if not changed.all():
-                self._values[:] = last._values
-        with dense_work(np.sum(np.diff(self._shape.firsts) * np.diff(self._shape.begins) ** 2.0)):
-            definite = panels.factorise(self._shape, self._starts, self._columns, entries, self._values, changed)
-        failed = self._comm.allreduce(not definite)
+    def factorise(self, matrix: PETSc.Mat, name: str, precision: type = np.float64) -> "Factor":
+        """The last factor of this name is computed again only where the two matrices differ."""
+        entries, changed, shape = matrix.getValuesCSR()[2][self._taken], None, self.elimination.shape
+        values: Array = np.empty(shape.offsets[-1], precision)
+        last = self._factors.get(name)
+        if last and last.entries is not None and last.values.dtype == precision:
+            differ = np.flatnonzero(entries != last.entries)
+            if 2 * len(differ) < len(entries):
+                changed, values[:] = np.searchsorted(self._starts, differ, side="right") - 1, last.values
+        failed, dense = self.comm.allreduce(not self.elimination.factorise(entries, values, changed)), None
         if self.interface and not failed:
-            own = self._values[self._shape.offsets[-2] :].reshape(len(self._kept), len(self._kept))
+            own = values[shape.offsets[-2] :].reshape(len(self.kept), len(self.kept))
             whole = np.zeros((self.interface, self.interface))
-            whole[np.ix_(self._places, self._places)] = own + np.triu(own, 1).T
-            self._comm.Allreduce(MPI.IN_PLACE, whole)
-            self._dense, failed = lapack.dpotrf(whole.T, lower=True, clean=False, overwrite_a=True)
-            failed = failed or not np.isfinite(self._dense.diagonal()).all()
+            whole[np.ix_(self.places, self.places)] = own + np.triu(own, 1).T
+            self.comm.Allreduce(MPI.IN_PLACE, whole)
+            dense, failed = lapack.dpotrf(whole.T, lower=True, clean=False, overwrite_a=True)
+            failed = failed or not np.isfinite(dense.diagonal()).all()
         if failed:
-            raise SolverError(f"the direct solver for {self._name} failed: its matrix is not positive definite")
-        if len(entries) < _FEW * len(self._starts):
-            self._entries: Array = entries
-            self._analysis.factors[self._name] = self
+            raise SolverError(f"the direct solver for {name} failed: its matrix is not positive definite")
+        found = self._factors[name] = Factor(self, values, dense, entries if len(entries) < _FEW * self.owned else None)
+        return found
 
-    def solve(self, rhs: Array) -> Array:
-        """Solves for the owned rows of one right-hand side (n,), or of a block of them (n, k)."""
-        x = np.empty((len(self._starts) - 1, *rhs.shape[1:]))
-        x[: self._owned], x[self._owned :] = rhs, 0.0
-        (panels.forward if x.ndim == 1 else panels.forward_block)(self._shape, self._values, x)
-        if self.interface:
-            shared = np.zeros((self.interface, *rhs.shape[1:]))
-            shared[self._places] = x[self._kept]
-            self._comm.Allreduce(MPI.IN_PLACE, shared)
-            x[self._kept] = _solve_dense(self._dense, shared)[self._places]
-        (panels.backward if x.ndim == 1 else panels.backward_block)(self._shape, self._values, x)
-        return x[: self._owned]
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """L, where A = L Lᵀ: its panels, its part on the interface, and A's entries if they are few."""
+
+    pattern: Cholesky
+    values: Array
+    dense: Array | None
+    entries: Array | None
+
+    @cached_property
+    def rounded(self) -> "Factor":
+        """In single precision. Its solve is still linear and symmetric, to the precision of a double."""
+        return replace(self, values=self.values.astype(np.float32), entries=None)
+
+    def solve(self, rhs: Any) -> Array:
+        """Solves for the owned rows of one right-hand side (n,), or of a block (n, k), which may be sparse."""
+        if rhs.ndim == 1:
+            return self._substitute(rhs, float, panels.forward, panels.backward)
+        solution = np.empty(rhs.shape)
+
+        def solve(some: slice) -> None:
+            block = rhs[:, some].astype(self.values.dtype).toarray() if sparse.issparse(rhs) else rhs[:, some]
+            solution[:, some] = self._substitute(block, self.values.dtype, panels.forward_block, panels.backward_block)
+
+        side_by_side(solve, shares(rhs.shape[1], 4.0 * self.values.size * rhs.shape[1] > _LARGE))
+        return solution
+
+    def _substitute(self, rhs: Array, precision: Any, forward: Any, backward: Any) -> Array:
+        pattern, shape = self.pattern, self.pattern.elimination.shape
+        x = np.empty((len(shape.order), *rhs.shape[1:]), precision)
+        x[: pattern.owned], x[pattern.owned :] = rhs, 0.0
+        forward(shape, self.values, x)
+        if self.dense is not None:
+            shared = np.zeros((pattern.interface, *rhs.shape[1:]))
+            shared[pattern.places] = x[pattern.kept]
+            pattern.comm.Allreduce(MPI.IN_PLACE, shared)
+            x[pattern.kept] = _solve_dense(self.dense, shared)[pattern.places]
+        backward(shape, self.values, x)
+        return x[: pattern.owned]
 
 
 def _solve_dense(lower: Array, rhs: Array) -> Any:
@@ -100,20 +128,13 @@ def _solve_dense(lower: Array, rhs: Array) -> Any:
     return blas.dtrsv(lower, blas.dtrsv(lower, rhs, lower=True), lower=True, trans=True)
 
 
-@dataclass
-class _Analysis:
-    shape: Supernodes
-    #: The last factorisation of each name, while it lives.
-    factors: "weakref.WeakValueDictionary[str, Cholesky]" = field(default_factory=weakref.WeakValueDictionary)
+_analyses: "weakref.WeakValueDictionary[bytes, Elimination]" = weakref.WeakValueDictionary()
 
 
-_analyses: "weakref.WeakValueDictionary[bytes, _Analysis]" = weakref.WeakValueDictionary()
-
-
-def _analysed(starts: Array, columns: Array, kept: Array) -> _Analysis:
-    """Flow, volume correction and prior have one pattern, and share its analysis for as long as any of them lives."""
+def _analysed(starts: Array, columns: Array, kept: Array) -> Elimination:
+    """Surveys with the same electrodes have one pattern, and share its analysis for as long as any of them lives."""
     key = b"".join(hashlib.sha256(np.ascontiguousarray(x).data).digest() for x in (starts, columns, kept))
     if (known := _analyses.get(key)) is None:
         graph = sparse.csr_array((np.ones(len(columns), dtype=bool), columns, starts), (len(starts) - 1,) * 2)
-        known = _analyses[key] = _Analysis(analyse(graph, kept))
+        known = _analyses[key] = Elimination(analyse(graph, kept), starts, columns)
     return known

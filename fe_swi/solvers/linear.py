@@ -2,14 +2,18 @@
 
 import itertools
 import weakref
-from typing import Literal
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 from petsc4py import PETSc
+from scipy import sparse
 
 from fe_swi.errors import SolverError
 from fe_swi.solvers import Array
-from fe_swi.solvers.cholesky import Cholesky
+from fe_swi.solvers.cholesky import Cholesky, Factor
+from fe_swi.solvers.precision import may_round
 
 type Strategy = Literal["auto", "direct", "multigrid", "jacobi", "incomplete"]
 type _Options = dict[str, str | float]
@@ -20,7 +24,8 @@ _DIRECT = 500_000
 _INTERFACE = 5000
 #: The most right-hand sides that MUMPS takes through the factor together.
 _BLOCK = 128
-_TOLERANCE = 1e-13
+#: Of conjugate gradients, and the same for a derivative that may be rounded.
+_TOLERANCE, _ROUGH = 1e-13, 1e-6
 #: The threshold makes aggregates follow the strong couplings of flat cells and layered ground.
 _MULTIGRID: _Options = {"pc_type": "gamg", "pc_gamg_threshold": 0.02, "mg_levels_ksp_max_it": 1}
 _PRECONDITIONERS: dict[str, _Options] = {
@@ -43,19 +48,28 @@ class Solver:
 
     `strategy` is "direct" (Cholesky); "multigrid", "jacobi" or "incomplete" (conjugate gradients under that
     preconditioner, the last being incomplete Cholesky); or "auto", which factorises while the factor fits. `many` says
-    that right-hand sides come in blocks.
+    that right-hand sides come in blocks. Through `analyse`, matrices of one pattern may share their analysis.
     """
 
-    def __init__(self, matrix: PETSc.Mat, name: str, strategy: Strategy = "auto", many: bool = False) -> None:
+    def __init__(
+        self,
+        matrix: PETSc.Mat,
+        name: str,
+        strategy: Strategy = "auto",
+        many: bool = False,
+        analyse: Callable[[PETSc.Mat], Cholesky] = Cholesky,
+        precision: type = np.float64,
+    ) -> None:
         self.name, self.matrix = name, matrix
         size, ranks = matrix.getSize()[0], matrix.comm.size
         if strategy == "auto":
             strategy = "direct" if size <= direct_limit(ranks, many) else "multigrid"
         self.strategy = strategy
-        cholesky = Cholesky(matrix, name) if strategy == "direct" else None
+        cholesky = analyse(matrix) if strategy == "direct" else None
         self._cholesky = cholesky if cholesky and cholesky.interface <= _INTERFACE else None
+        self._factor: Factor | None = None
         if self._cholesky:
-            self._cholesky.factorise()
+            self.refresh(precision)
             return
         options: _Options
         if strategy != "direct":
@@ -88,20 +102,29 @@ class Solver:
         for key in options:
             del database[key]
 
-    def refresh(self) -> None:
-        """Take note that the matrix has new values. PETSc's own solvers notice that themselves."""
+    def refresh(self, precision: type = np.float64) -> None:
+        """Take note that the matrix has new values. PETSc's own solvers notice that themselves, and stay in doubles."""
         if self._cholesky:
-            self._cholesky.factorise()
+            self._factor = None  # frees it first
+            self._factor = self._cholesky.factorise(self.matrix, self.name, precision)
 
-    def solve(self, rhs: Array) -> Array:
-        """Solve for one right-hand side (n,) or a block of them (n, k)."""
-        if self._cholesky:
-            return self._cholesky.solve(rhs)
+    def for_derivatives(self) -> Callable[[Array], Array]:
+        """`solve`, or a cheaper one where that is allowed: see `precision`."""
+        if not may_round(6 * self.matrix.getSize()[0]):
+            return self.solve
+        return self._factor.rounded.solve if self._factor else partial(self.solve, tolerance=_ROUGH)
+
+    def solve(self, rhs: Any, tolerance: float = _TOLERANCE) -> Array:
+        """Solve for one right-hand side (n,), or for a block (n, k), which may be sparse."""
+        if self._factor:
+            return self._factor.solve(rhs)
+        rhs = rhs.toarray() if sparse.issparse(rhs) else rhs
+        self._ksp.setTolerances(rtol=tolerance)
         if rhs.ndim == 2 and self.strategy != "direct":
             # PETSc would take the columns in turn too, but would report only whether the last one converged.
             solution = np.empty(rhs.shape, order="F")
             for column in range(rhs.shape[1]):
-                solution[:, column] = self.solve(rhs[:, column])
+                solution[:, column] = self.solve(rhs[:, column], tolerance)
             return solution
         if rhs.ndim == 1:
             self._b.array_w[:] = rhs

@@ -1,7 +1,7 @@
-"""Cholesky's factorisation and its two substitutions, on the panels of `supernodes`.
+"""The two substitutions with a Cholesky factor, on the panels of `supernodes`.
 
-The last panel is never eliminated, and is left holding the Schur complement. The substitutions work in place, in the
-matrix's own numbering. Indices are unsigned in inner loops, which lets the compiler use vector instructions.
+They work in place, in the matrix's own numbering, and leave out the last panel. A block must have the factor's
+precision. Indices are unsigned in inner loops, which lets the compiler use vector instructions.
 """
 
 import numpy as np
@@ -11,12 +11,12 @@ from fe_swi.solvers import Array, blas
 from fe_swi.solvers.supernodes import Supernodes
 
 #: Up to this many columns, plain loops are faster than a call of BLAS.
-_NARROW = 2
-_SUMS = {"reassoc", "contract"}
+NARROW = 2
+SUMS = {"reassoc", "contract"}
 
 
 @njit(cache=True, inline="always")
-def _panel(shape: Supernodes, s: int) -> tuple[int, int, int, int]:
+def panel(shape: Supernodes, s: int) -> tuple[int, int, int, int]:
     """Its width, its height, where its rows begin, and where its entries do."""
     return (
         shape.firsts[s + 1] - shape.firsts[s],
@@ -26,87 +26,7 @@ def _panel(shape: Supernodes, s: int) -> tuple[int, int, int, int]:
     )
 
 
-@njit(cache=True, fastmath=_SUMS)
-def factorise(shape: Supernodes, starts: Array, indices: Array, entries: Array, values: Array, changed: Array) -> bool:
-    """Fill `values` from a matrix's rows. False if it is not positive definite.
-
-    Each panel takes the updates of the earlier ones that wait on it. They then wait on the panel of their next row.
-    Where no row has `changed` in a panel or in those below it, `values` must hold that panel already.
-    """
-    order, firsts, rows, count = shape.order, shape.firsts, shape.rows, len(shape.firsts) - 1
-    place, owner, within = np.empty_like(order), np.empty_like(order), np.empty(len(order), np.uint32)
-    most, stale = 0, np.zeros(count, np.bool_)
-    for s in range(count):
-        width, height, _, _ = _panel(shape, s)
-        most = max(most, width * height)
-        for column in range(firsts[s], firsts[s + 1]):
-            place[order[column]], owner[column] = column, s
-            stale[s] |= changed[order[column]]
-    stale[-1] = True
-    waiting, following, done = np.full(count, -1), np.full(count, -1), np.zeros(count, np.int64)
-    update, targets, status = np.empty(most), np.empty(len(order), np.uint32), np.zeros(1, np.int32)
-    for s in range(count):
-        width, height, begin, offset = _panel(shape, s)
-        if stale[s]:
-            values[offset : offset + width * height] = 0
-            for i in range(height):
-                within[rows[begin + i]] = i
-            for column in range(firsts[s], firsts[s + 1]):
-                for at in range(starts[order[column]], starts[order[column] + 1]):
-                    if place[indices[at]] >= column:
-                        values[offset + (column - firsts[s]) * height + within[place[indices[at]]]] = entries[at]
-        source = waiting[s]
-        while source >= 0:
-            depth, stride, top, start = _panel(shape, source)
-            top, start, m, n = top + done[source], start + done[source], stride - done[source], 0
-            while n < m and rows[top + n] < firsts[s + 1]:
-                n += 1
-            if stale[s]:
-                for i in range(m):
-                    targets[i] = within[rows[top + i]]
-                _update(values, start, stride, depth, m, n, update)
-                for j in range(n):
-                    into, taken = uintp(offset + targets[j] * height), uintp(j * m)
-                    for i in range(uintp(j), uintp(m)):
-                        values[into + targets[i]] += update[taken + i]
-            done[source] += n
-            this, source = source, following[source]
-            if n < m:
-                following[this], waiting[owner[rows[top + n]]] = waiting[owner[rows[top + n]]], this
-        if s < count - 1 and stale[s]:
-            blas.factorise(width, (values, offset, height), status)
-            if status[0] or not np.isfinite(values[offset + (width - 1) * (height + 1)]):
-                return False
-            if height > width:
-                diagonal = values, offset, height
-                blas.divide(height - width, width, (values, offset + width, height), diagonal, blas.TRANSPOSED)
-        if s < count - 1 and height > width:
-            above = owner[rows[begin + width]]
-            done[s], following[s], waiting[above], stale[above] = width, waiting[above], s, stale[above] | stale[s]
-    return True
-
-
-@njit(cache=True, fastmath=_SUMS, inline="always")
-def _update(values: Array, start: int, stride: int, depth: int, m: int, n: int, update: Array) -> None:
-    """The lower part of `update` (m, n) ← −B B[:n]ᵀ, for the block B (m, depth) at `start`."""
-    if depth > _NARROW:
-        block = values, start, stride
-        blas.negated_square(n, depth, block, (update, 0, m))
-        if m > n:
-            blas.subtract_product(
-                m - n, n, depth, (values, start + n, stride), block, blas.TRANSPOSED, (update, n, m), 0.0
-            )
-        return
-    for j in range(n):
-        for i in range(uintp(j * m + j), uintp(j * m + m)):
-            update[i] = 0.0
-        for k in range(depth):
-            into, column, factor = uintp(j * m), uintp(start + k * stride), values[start + k * stride + j]
-            for i in range(uintp(j), uintp(m)):
-                update[into + i] -= factor * values[column + i]
-
-
-@njit(cache=True, fastmath=_SUMS, error_model="numpy")
+@njit(cache=True, fastmath=SUMS, error_model="numpy", nogil=True)
 def forward(shape: Supernodes, values: Array, x: Array) -> None:
     """x ← L⁻¹ x. Columns go four at a time, so that `work` is passed over less often than the factor."""
     unknowns, work = shape.unknowns, np.empty(len(x))
@@ -141,7 +61,7 @@ def forward(shape: Supernodes, values: Array, x: Array) -> None:
             x[unknowns[begin + i]] = work[i]
 
 
-@njit(cache=True, fastmath=_SUMS, error_model="numpy")
+@njit(cache=True, fastmath=SUMS, error_model="numpy", nogil=True)
 def backward(shape: Supernodes, values: Array, x: Array) -> None:
     """x ← L⁻ᵀ x"""
     unknowns, work = shape.unknowns, np.empty(len(x))
@@ -178,13 +98,13 @@ def backward(shape: Supernodes, values: Array, x: Array) -> None:
             x[unknowns[begin + i]] = work[i]
 
 
-@njit(cache=True, fastmath=_SUMS, error_model="numpy")
+@njit(cache=True, fastmath=SUMS, error_model="numpy", nogil=True)
 def forward_block(shape: Supernodes, values: Array, x: Array) -> None:
     """`forward` for the columns of a row-major x. It skips the panels that a sparse x never reaches."""
     unknowns, k = shape.unknowns, x.shape[1]
-    work = np.empty(np.diff(shape.begins).max() * k)
+    work = np.empty(np.diff(shape.begins).max() * k, x.dtype)
     for s in range(len(shape.firsts) - 2):
-        width, height, begin, offset = _panel(shape, s)
+        width, height, begin, offset = panel(shape, s)
         _gather(x, unknowns, begin, width, work)
         if not work[: width * k].any():
             continue
@@ -195,14 +115,14 @@ def forward_block(shape: Supernodes, values: Array, x: Array) -> None:
         _scatter(x, unknowns, begin, height, work)
 
 
-@njit(cache=True, fastmath=_SUMS, error_model="numpy")
+@njit(cache=True, fastmath=SUMS, error_model="numpy", nogil=True)
 def backward_block(shape: Supernodes, values: Array, x: Array) -> None:
     """`backward` for the columns of a row-major x."""
     unknowns, k = shape.unknowns, x.shape[1]
-    work = np.empty(np.diff(shape.begins).max() * k)
+    work = np.empty(np.diff(shape.begins).max() * k, x.dtype)
     for s in range(len(shape.firsts) - 3, -1, -1):
-        width, height, begin, offset = _panel(shape, s)
-        if width > _NARROW:
+        width, height, begin, offset = panel(shape, s)
+        if width > NARROW:
             _gather(x, unknowns, begin, height, work)
             below, rest = (values, offset + width, height), (work, width * k, k)
             blas.subtract_product(k, width, height - width, rest, below, blas.PLAIN, (work, 0, k), 1.0)

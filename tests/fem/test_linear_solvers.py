@@ -5,8 +5,9 @@ import pytest
 from scipy import sparse
 
 from fe_swi import SolverError
+from fe_swi.solvers import cholesky, elimination, precision, supernodes
 from fe_swi.solvers import linear as solvers
-from fe_swi.solvers import supernodes
+from fe_swi.solvers.cholesky import Cholesky
 from fe_swi.solvers.linear import Solver
 
 # isort: split
@@ -60,11 +61,50 @@ def test_a_solver_after_a_local_change_is_that_of_the_new_matrix():
         scale = sparse.diags_array(1.0 + np.isin(np.arange(500), rows))
         whole = sparse.csr_array(scale @ whole @ scale).sorted_indices()
         matrix, owned = distributed(whole, np.random.default_rng(0))
-        built.append((Solver(matrix, "a test", "direct"), np.linalg.solve(whole.toarray(), rhs)))
+        pattern = built[0][0]._cholesky if built else Cholesky(matrix)
+        built.append(
+            (
+                Solver(matrix, "a test", "direct", analyse=lambda _, known=pattern: known),
+                np.linalg.solve(whole.toarray(), rhs),
+            )
+        )
     for solver, expected in built:
         np.testing.assert_allclose(
             solver.solve(rhs[owned]), expected[owned], rtol=0, atol=1e-10 * np.abs(expected).max()
         )
+
+
+def cube(side):
+    line = sparse.diags_array([-1.0, 2.1, -1.0], offsets=[-1, 0, 1], shape=(side, side))
+    return sparse.csr_array(sparse.kronsum(sparse.kronsum(line, line), line))
+
+
+@pytest.mark.parametrize(("kind", "tolerance"), [(np.float64, 1e-12), (np.float32, 1e-5)])
+def test_work_that_is_shared_among_cores_gives_the_same_solution(kind, tolerance, monkeypatch):
+    for module in (cholesky, elimination):
+        monkeypatch.setattr(module, "_LARGE", 0)
+    whole, random, kept = cube(9), np.random.default_rng(0), []
+    block = sparse.random_array((729, 7), density=0.01, rng=random, format="csr")
+    for rows in ([], [3, 600]):
+        whole = sparse.csr_array(whole + sparse.diags_array(1.0 * np.isin(np.arange(729), rows)))
+        matrix, owned = distributed(whole, np.random.default_rng(1))
+        kept.append(
+            Solver(matrix, "a test", precision=kind, analyse=lambda x: kept[0]._cholesky if kept else Cholesky(x))
+        )
+        expected = np.linalg.solve(whole.toarray(), block.toarray())
+        np.testing.assert_allclose(kept[-1].solve(block[owned]), expected[owned], rtol=0, atol=tolerance)
+
+
+@pytest.mark.parametrize(("strategy", "asymmetry"), [("direct", 1e-13), ("jacobi", 1e-5)])
+def test_a_search_gets_a_rounded_solve_that_is_still_its_own_transpose(strategy, asymmetry, monkeypatch):
+    monkeypatch.setattr(precision, "_FEWEST", 0)
+    matrix, owned = distributed(cube(7), random := np.random.default_rng(0))
+    solver, (x, y) = Solver(matrix, "a test", strategy), 1 + random.standard_normal((2, 343))[:, owned]
+    assert solver.for_derivatives() == solver.solve
+    with precision.approximately():
+        rough = solver.for_derivatives()
+    assert 1e-10 < COMM.allreduce(np.square(rough(x) - solver.solve(x)).sum()) ** 0.5 < 1e-4
+    assert COMM.allreduce(y @ rough(x)) == pytest.approx(COMM.allreduce(x @ rough(y)), rel=asymmetry)
 
 
 def test_a_solver_that_starts_from_earlier_solutions_is_not_misled_by_them():
@@ -91,8 +131,7 @@ def test_a_solver_refuses_a_matrix_that_is_not_positive_definite(row, fault):
 
 
 def test_the_panels_hold_the_factor_and_little_else():
-    side = sparse.diags_array([-1.0, 2.1, -1.0], offsets=[-1, 0, 1], shape=(11, 11))
-    matrix = sparse.csr_array(sparse.kronsum(sparse.kronsum(side, side), side))
+    matrix = cube(11)
     shape = supernodes.analyse(matrix, np.zeros(0, dtype=int))
     needed = np.linalg.cholesky(matrix[shape.order][:, shape.order].toarray()) != 0
     held = np.zeros_like(needed)

@@ -8,7 +8,7 @@ from threadpoolctl import ThreadpoolController
 import fe_swi
 from fe_swi import threads
 from fe_swi.commands import checking
-from fe_swi.solvers import panels
+from fe_swi.solvers import elimination
 from fe_swi.threads import dense_work, one_thread
 
 
@@ -25,8 +25,8 @@ def count(monkeypatch):
 @pytest.fixture
 def factorised(count, monkeypatch):
     """The threads at each factorisation."""
-    seen, factorise = [], panels.factorise
-    monkeypatch.setattr(panels, "factorise", lambda *given: seen.append(count()) or factorise(*given))
+    seen, factorise = [], elimination._eliminate
+    monkeypatch.setattr(elimination, "_eliminate", lambda *given: seen.append(count()) or factorise(*given))
     return seen
 
 
@@ -52,7 +52,7 @@ def test_the_limit_is_lifted_between_the_steps_of_a_run(count, factorised):
 
 
 @pytest.mark.parametrize(("idle", "expected"), [(1, 1), (2, 2), (64, 3)])
-def test_large_work_takes_the_idle_cores(count, factorised, monkeypatch, idle, expected):
+def test_large_work_takes_the_idle_cores(count, monkeypatch, idle, expected):
     monkeypatch.setattr(threads, "idle_cores", lambda: idle)
 
     @one_thread
@@ -62,9 +62,22 @@ def test_large_work_takes_the_idle_cores(count, factorised, monkeypatch, idle, e
         return within, count()
 
     assert (work(1e12), work(1e6), count()) == ((expected, 1), (1, 1), 3)
-    monkeypatch.setattr(threads, "_LARGE", 1)
-    flow().final_salinity(0.5)
-    assert set(factorised) == {expected}
+
+
+def test_jobs_side_by_side_keep_their_order_and_have_one_thread_each(count, monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "3")
+    monkeypatch.setattr(threads, "_cores", lambda: 8)
+    parts = threads.shares(10)
+    assert threads.side_by_side(lambda some: (list(range(10))[some], count()), parts) == [
+        ([0, 1, 2], 1),
+        ([3, 4, 5], 1),
+        ([6, 7, 8, 9], 1),
+    ]
+    assert count() == 3
+    with pytest.raises(ZeroDivisionError):
+        threads.side_by_side(lambda x: 1 / x, [1, 0])
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    assert threads.shares(10) == [slice(0, 10)]
 
 
 def test_a_busy_machine_has_no_core_to_spare(monkeypatch):

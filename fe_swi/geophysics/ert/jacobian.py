@@ -12,12 +12,14 @@ from fe_swi.formats.ert.survey import REMOTE, Survey
 from fe_swi.geophysics.ert import kernels
 from fe_swi.geophysics.ert.pairs import poles, reading_matrix
 from fe_swi.geophysics.ert.system import System
-from fe_swi.threads import dense_work
+from fe_swi.threads import dense_work, shares, side_by_side
 
 #: The most bytes on one rank for a stored Jacobian.
 STORED_LIMIT = 1.5e9
 #: About how many floating-point operations in a product of fields take as long as reading one stored entry.
 _OPERATIONS_PER_ENTRY = 8
+#: The entries from which its rows are shared among the cores.
+_MANY = 2e6
 
 
 class Jacobian:
@@ -40,11 +42,7 @@ class Jacobian:
         """
         if self._stored:
             # Products are limited by memory traffic. Single precision halves it, and errs by 1e-7 of each entry.
-            rows = self.rows(fields, slice(None), np.float32)
-            local = Operator(
-                lambda x: kernels.row_sums(rows, x) if x.ndim == 1 else _product(rows.T, x),
-                lambda y: kernels.row_products(rows, y) if y.ndim == 1 else _product(rows, y),
-            )
+            local = _stored(self.rows(fields, slice(None), np.float32))
         else:
             single = self._from_fields(fields)
             local = Operator(
@@ -58,8 +56,11 @@ class Jacobian:
         system, elements, count = self._system, self._system.elements, len(self._survey.electrodes)
         runs, terms = _runs(self._survey.abmn[readings], count)
         out: Array = np.empty((len(self._free), len(terms)), dtype=precision)
-        matrices = (elements.kind, elements.matrices, elements.weights)
-        kernels.sensitivities(system.dofs, system.sizes, *matrices, fields, self._spans, runs, terms, out)
+        given = system.dofs, system.sizes, elements.kind, elements.matrices, elements.weights, fields
+        side_by_side(
+            lambda some: kernels.sensitivities(*given, self._spans[some], runs, terms, out[some]),
+            shares(len(out), out.size > _MANY),
+        )
         return out
 
     def _from_fields(self, fields: Array) -> Operator:
@@ -87,9 +88,23 @@ class Jacobian:
         return Operator(apply, transpose)
 
 
-def _product(matrix: Array, block: Array) -> Array:
-    with dense_work(2.0 * matrix.size * block.shape[1]):
-        return (matrix @ block.astype(matrix.dtype)).astype(float)
+def _stored(rows: Array) -> Operator:
+    """From the derivatives (groups, readings). A block is multiplied in their own precision."""
+    parts = shares(len(rows), rows.size > _MANY)
+
+    def apply(x: Array) -> Array:
+        def product(some: slice) -> Array:
+            return kernels.row_sums(rows[some], x[some]) if x.ndim == 1 else rows[some].T @ x[some].astype(rows.dtype)
+
+        return np.sum(side_by_side(product, parts), axis=0, dtype=float)
+
+    def transpose(y: Array) -> Array:
+        def product(some: slice) -> Array:
+            return kernels.row_products(rows[some], y) if y.ndim == 1 else rows[some] @ y.astype(rows.dtype)
+
+        return np.concatenate(side_by_side(product, parts), dtype=float)
+
+    return Operator(apply, transpose)
 
 
 def _runs(abmn: Array, count: int) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ import numpy as np
 from numba import njit, uintp
 
 from fe_swi.fem.operators import Array
+from fe_swi.solvers import blas
 
 _SUMS = {"reassoc", "contract"}
 
@@ -67,7 +68,7 @@ def energies(dofs: Array, sizes: Array, kind: Array, matrices: Array, fields: Ar
     return out
 
 
-@njit(cache=True, fastmath=_SUMS)
+@njit(cache=True, fastmath=_SUMS, nogil=True)
 def sensitivities(
     dofs: Array,
     sizes: Array,
@@ -87,32 +88,25 @@ def sensitivities(
     one past the last for a remote electrode. Rows are taken three at a time, to save memory traffic.
     """
     count, depth = uintp(fields.shape[2]), (dofs.shape[1] + 2) // 3 * 3
-    u, flow, matrix = np.zeros((depth, count)), np.zeros((depth, count)), np.zeros((depth, depth))
+    u, flow, matrix = np.zeros((depth, count)), np.zeros((depth, count)), np.zeros(depth * depth)
+    n = fields.shape[2]
+    of_u, of_flow = (u.ravel(), 0, n), (flow.ravel(), 0, n)
     mutual = np.empty(np.intp(runs[:, 2].sum()) + 1)
     for g in range(len(spans)):
         mutual[:] = 0
         for e in range(spans[g, 0], spans[g, 1]):
+            size = np.intp(sizes[e])
             for k in range(len(weights)):
                 for i in range(sizes[e]):
                     row = uintp(dofs[e, i])
                     for a in range(count):
-                        u[i, a], flow[i, a] = fields[k, row, a], 0.0
-                    for j in range(sizes[e]):
-                        matrix[i, j] = weights[k] * matrices[k, kind[e], i, j]
-                _multiply_rows(matrix, u, flow, sizes[e])
+                        u[i, a] = fields[k, row, a]
+                    for j in range(size):
+                        matrix[i * depth + j] = -weights[k] * matrices[k, kind[e], i, j]
+                blas.subtract_product(n, size, size, of_u, (matrix, 0, depth), blas.PLAIN, of_flow, 0.0)
                 _add_products(u, flow, sizes[e], runs, mutual)
         for r in range(len(terms)):
             out[g, r] = mutual[terms[r, 1]] + mutual[terms[r, 2]] - mutual[terms[r, 0]] - mutual[terms[r, 3]]
-
-
-@njit(cache=True, fastmath=_SUMS)
-def _multiply_rows(matrix: Array, u: Array, out: Array, size: int) -> None:
-    for i in range(size):
-        for j in range(0, size, 3):
-            p, q, r = matrix[i, j], matrix[i, j + 1], matrix[i, j + 2]
-            first, second, third = uintp(j), uintp(j + 1), uintp(j + 2)
-            for a in range(uintp(u.shape[1])):
-                out[i, a] += p * u[first, a] + q * u[second, a] + r * u[third, a]
 
 
 @njit(cache=True, fastmath=_SUMS)
@@ -126,7 +120,7 @@ def _add_products(u: Array, flow: Array, size: int, runs: Array, out: Array) -> 
             done += runs[run, 2]
 
 
-@njit(cache=True, fastmath=_SUMS)
+@njit(cache=True, fastmath=_SUMS, nogil=True)
 def row_sums(rows: Array, factors: Array) -> Array:
     """Σ factors[g] rows[g], summed in double precision whatever the rows are stored in."""
     out = np.zeros(rows.shape[1])
@@ -141,7 +135,7 @@ def row_sums(rows: Array, factors: Array) -> Array:
     return out
 
 
-@njit(cache=True, fastmath=_SUMS)
+@njit(cache=True, fastmath=_SUMS, nogil=True)
 def row_products(rows: Array, vector: Array) -> Array:
     """The transpose of `row_sums`."""
     out = np.empty(len(rows))

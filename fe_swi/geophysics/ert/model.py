@@ -1,6 +1,7 @@
 """The direct current model: readings from the aquifer's conductivity, with exact derivatives."""
 
 import logging
+from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -26,6 +27,7 @@ from fe_swi.geophysics.ert.system import System
 from fe_swi.geophysics.ert.terrain import Terrain
 from fe_swi.geophysics.ert.wavenumbers import wavenumbers
 from fe_swi.mesh.domain import Domain
+from fe_swi.solvers.precision import may_round
 from fe_swi.threads import one_thread
 
 __all__ = ["Ground", "ResistivityModel", "check_electrodes", "estimate_memory"]
@@ -35,6 +37,9 @@ _OPEN = Ground()
 #: The error over uniform ground beyond which the user is warned, and the same where it is corrected for. Over strong
 #: contrasts, about a third of a corrected error is left.
 _TOLERATED, _CORRECTED = 0.03, 0.08
+#: Single precision serves a search if it moves 99 % of the readings by less than this share. That is tested again
+#: whenever the range of log conductivity has grown by so much.
+_ROUNDED, _RETEST = 3e-4, 2.0
 
 
 @dataclass
@@ -46,6 +51,8 @@ class _State:
     fields: Array
     #: The sparse derivative of the free coefficients by the conductivity of the boxes.
     slopes: Any
+    #: Whether it was solved in single precision.
+    rounded: bool
     #: Of the readings by those coefficients, once it has been asked for.
     derivative: Operator | None = None
 
@@ -88,6 +95,8 @@ class ResistivityModel:
         self._free = np.flatnonzero(slopes @ (1.0 * (self._boxes.fixed == 0)))
         self._jacobian = Jacobian(self._system, survey, self._free)
         self._last: _State | None = None
+        #: The range of log conductivity up to which single precision has been found to serve; None if it does not.
+        self._served: float | None = -np.inf if self._strike is None and ground.open else None
         self._correction = self._half_space_correction(slabs) if ground.open else np.ones(len(survey))
         self._factors = current * self._correction
         self._warn_if_coarse()
@@ -182,8 +191,9 @@ class ResistivityModel:
             )
 
     def _solve(self, log_sigma: Array) -> _State:
-        last = self._last
-        if total(self._comm, int(last is None or not np.array_equal(last.log_sigma, log_sigma))) == 0 and last:
+        last, allowed = self._last, may_round(self._system.elements.ranges[-1])
+        same = not total(self._comm, last is None or not np.array_equal(last.log_sigma, log_sigma))
+        if last and same and (allowed or not last.rounded):
             return last
         if total(self._comm, np.count_nonzero(~(np.abs(log_sigma) < 100))):
             raise SolverError(
@@ -192,12 +202,30 @@ class ResistivityModel:
         self._last = last = None  # frees its fields
         conductivity = self._boxes.from_aquifer(np.exp(log_sigma)) + self._boxes.fixed
         coefficients, slopes = self._system.elements.coefficients(conductivity)
-        fields, potentials = self._system.solve(coefficients)
+        found = self._rounded(coefficients, conductivity) if allowed else None
+        fields, potentials = found or self._system.solve(coefficients)
         if not (self.ground.open or (self.survey.abmn == REMOTE).any()):
             fields -= fields.mean(axis=2, keepdims=True)  # the large return current cancels, but leaves round-off
         resistances = self._factors * (self._readings @ potentials.ravel())
-        self._last = _State(log_sigma.copy(), resistances, fields, slopes[self._free])
+        self._last = _State(log_sigma.copy(), resistances, fields, slopes[self._free], bool(found))
         return self._last
+
+    def _rounded(self, coefficients: Array, conductivity: Array) -> tuple[Array, Array] | None:
+        """The solve in single precision, if that serves."""
+        if self._served is None:
+            return None
+        spread, exact = np.ptp(np.log(conductivity[conductivity > 0])), None
+        if spread > self._served:
+            exact, self._served = self._readings @ self._system.solve(coefficients)[1].ravel(), spread + _RETEST
+        with suppress(SolverError):
+            found = self._system.solve(coefficients, np.float32)
+            if (
+                exact is None
+                or np.mean(np.abs(self._readings @ found[1].ravel() - exact) > _ROUNDED * np.abs(exact)) < 0.01
+            ):
+                return found
+        self._served = None
+        return None
 
 
 def estimate_memory(domain: Domain, survey: Survey, ground: Ground = _OPEN) -> int:

@@ -47,19 +47,23 @@ class System:
         self._matrix.setPreallocationCOO(rows, columns)
         self._solver: Solver | None = None
 
-    def solve(self, coefficients: Array) -> tuple[Array, Array]:
+    def solve(self, coefficients: Array, precision: type = np.float64) -> tuple[Array, Array]:
         """The fields (wavenumbers, unknowns, electrodes) of unit currents, and the potentials between electrodes."""
         elements, count = self.elements, self._sources.shape[1]
         fields, potentials = np.empty((len(elements.weights), self.unknowns, count)), np.zeros((count, count))
+        alone = len(fields) == 1
         factor, owned = coefficients[elements.group], self._sources.shape[0]
         for field, matrices, weight in zip(fields, elements.matrices, elements.weights, strict=True):
             kernels.assemble(self._entries, self._places, self.sizes, elements.kind, matrices, factor)
             self._entries[self._sink] *= 1e20  # holds its potential at zero
             self._matrix.setValuesCOO(self._entries, PETSc.InsertMode.INSERT_VALUES)
             if self._solver is None:
-                self._solver = Solver(self._matrix, "the electric current", many=True)
+                self._solver = Solver(self._matrix, "the electric current", many=True, precision=precision)
             else:
-                self._solver.refresh()
-            field[:] = self._ghosted(self._solver.solve(self._sources.toarray()))
-            potentials += weight * (self._sources.T @ field[:owned])
+                self._solver.refresh(precision)
+            found = self._ghosted(self._solver.solve(self._sources))
+            potentials += weight * (self._sources.T @ found[:owned])
+            if alone:
+                return np.ascontiguousarray(found)[None], total(self.comm, potentials)
+            field[:] = found
         return fields, total(self.comm, potentials)

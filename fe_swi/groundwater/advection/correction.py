@@ -18,10 +18,11 @@ from fe_swi.fem.mixed_form import two_point
 from fe_swi.fem.mixed_poisson import TwoPoint, anchor
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.parallel import largest
-from fe_swi.fem.rowwise import dot
+from fe_swi.fem.rowwise import dot, gathered
 from fe_swi.fem.variation import FIXED, Variation
 from fe_swi.groundwater.aquifer import Aquifer
 from fe_swi.solvers.linear import Strategy
+from fe_swi.solvers.precision import stored
 
 
 @dataclass(frozen=True)
@@ -73,13 +74,12 @@ class VolumeCorrection:
             if d_log_t is not FIXED:
                 rise = level[grid.neighbours] - level[: grid.cells, None]
                 inflow, brought = (
-                    Operator.matrix(grid.slot_matrix(x * rise, grid.cell_facets, grid.facets))
-                    for x in (self._across, gain)
+                    gathered(stored(x * rise), grid.cell_facets, grid.facets) for x in (self._across, gain)
                 )
                 d_excess, d_salt = d_excess + inflow(d_log_t), d_salt + brought(d_log_t)
             d_level = self._potential.inverse(d_excess)
-            by_neighbours = Operator.matrix(grid.slot_matrix(gain, grid.neighbours, grid.with_ghosts))
-            d_brought = by_neighbours(grid.ghosted(d_level)) + (-gain.sum(axis=1)) * d_level
+            by_neighbours = gathered(gain := stored(gain), grid.neighbours, grid.with_ghosts)
+            d_brought = by_neighbours(grid.ghosted(d_level)) + (-gain.sum(axis=1, dtype=float)) * d_level
             solve = _packed(self._across, grid.neighbours, level, order, pivot) if grid.comm.size == 1 else upwind
             return solve(d_salt + (-concentration) * d_volume + d_brought)
 

@@ -49,34 +49,22 @@ class Weights:
         _spread(self._index, self._weights, np.ascontiguousarray(loads), nodal, (0,) * loads.shape[1])
         return self._nodes.share(nodal)
 
-    def _linearised(self, loads: Array) -> Operator:
-        """Rows of (δ loads, δ coordinates) → the change in `spread(loads)`."""
-        width, nodes = loads.shape[1], self._nodes.count
-        fixed = self._index, self._weights, self.slopes, loads, (0,) * width, self._axes
-        onto_nodes = Operator(
-            lambda x: _spread_tangent(*fixed, x, np.zeros((nodes, width))), lambda y: _spread_adjoint(*fixed, y)
-        )
-        return self._nodes.sharing(onto_nodes)
-
     def linearised_spread(self, loads: Array, received: Array, d_rows: Variation, d: Change) -> Variation:
         """The change in `received`, which is `spread(loads)`, where the cells' capacities may change too.
 
         `d_rows` holds δ loads and δ coordinates. A row of `d.nodes` holds the relative change in the node's capacity,
         and then, if the loads have slopes (see `loads`), the shift of its centre, which their offsets make up for.
         """
-        if d.capacity is FIXED:
-            return self._linearised(loads)(d_rows)
         width, nodes = loads.shape[1], self._nodes.count
         fixed = self._index, self._weights, self.slopes, loads, (0,) * width, self._axes, (0,) * max(width - 1, 1)
+        reweighted, unchanged = d.capacity is not FIXED, np.empty((0, len(fixed[-1])))
 
         def tangent(x: Any) -> Array:
             rows = np.zeros((len(loads), width + len(self._axes))) if x.first is None else x.first
-            if x.second is None:
-                return _spread_tangent(*fixed[:-1], rows, np.zeros((nodes, width)))
-            return _reweighted_tangent(*fixed, rows, x.second, np.zeros((nodes, width)))
+            return _spread_tangent(*fixed, rows, unchanged if x.second is None else x.second, np.zeros((nodes, width)))
 
         def adjoint(y: Array) -> Any:
-            return Pair(*_reweighted_adjoint(*fixed, y, np.zeros((nodes, len(fixed[-1])))))
+            return Pair(*_spread_adjoint(*fixed, y, np.zeros((nodes * reweighted, len(fixed[-1])))))
 
         return self._nodes.sharing(Operator(tangent, adjoint))(paired(d_rows, d.nodes)) + dot(received).T(d.capacity)
 
@@ -180,61 +168,17 @@ def _spread_tangent(
     loads: Array,
     columns: tuple[int, ...],
     axes: tuple[int, ...],
-    changes: Array,
-    nodal: Array,
-) -> Array:
-    """`changes` holds those of the loads, and then those of the coordinates."""
-    for p in range(len(index)):
-        for i in range(index.shape[1]):
-            node, weight, d_weight = index[p, i], weights[p, i], 0.0
-            for a in range(len(axes)):
-                d_weight += slopes[p, i, a] * changes[p, len(columns) + a]
-            add_row(nodal, node, weight, changes, p, columns)
-            add_row(nodal, node, d_weight, loads, p, columns)
-    return nodal
-
-
-@njit(cache=True)
-def _spread_adjoint(
-    index: Array,
-    weights: Array,
-    slopes: Array,
-    loads: Array,
-    columns: tuple[int, ...],
-    axes: tuple[int, ...],
-    nodal: Array,
-) -> Array:
-    changes = np.zeros((len(index), len(columns) + len(axes)))
-    for p in range(len(index)):
-        for i in range(index.shape[1]):
-            node, weight, by_weight = index[p, i], weights[p, i], 0.0
-            add_row(changes, p, weight, nodal, node, columns)
-            for k in range(len(columns)):
-                by_weight += loads[p, k] * nodal[node, k]
-            for a in range(len(axes)):
-                changes[p, len(columns) + a] += slopes[p, i, a] * by_weight
-    return changes
-
-
-@njit(cache=True)
-def _reweighted_tangent(
-    index: Array,
-    weights: Array,
-    slopes: Array,
-    loads: Array,
-    columns: tuple[int, ...],
-    axes: tuple[int, ...],
     moments: tuple[int, ...],
     changes: Array,
     d_nodes: Array,
     nodal: Array,
 ) -> Array:
-    """`_spread_tangent` and the nodes' changes, in one pass over the memory."""
+    """`changes` holds those of the loads, and then those of the coordinates. `d_nodes` may have no rows."""
     d_load = np.empty((1, len(columns)))
     for p in range(len(index)):
         for k in range(len(columns)):
             d_load[0, k] = changes[p, k]
-        if len(moments) > 1:
+        if len(moments) > 1 and len(d_nodes):
             shift = 0.0
             for i in range(index.shape[1]):
                 along = 0.0
@@ -244,7 +188,7 @@ def _reweighted_tangent(
             d_load[0, 1] -= shift
         for i in range(index.shape[1]):
             node, weight = index[p, i], weights[p, i]
-            d_weight = -weight * d_nodes[node, 0]
+            d_weight = -weight * d_nodes[node, 0] if len(d_nodes) else 0.0
             for a in range(len(axes)):
                 d_weight += slopes[p, i, a] * changes[p, len(columns) + a]
             add_row(nodal, node, weight, d_load, 0, columns)
@@ -253,7 +197,7 @@ def _reweighted_tangent(
 
 
 @njit(cache=True)
-def _reweighted_adjoint(
+def _spread_adjoint(
     index: Array,
     weights: Array,
     slopes: Array,
@@ -273,8 +217,9 @@ def _reweighted_adjoint(
                 by_weight += loads[p, k] * nodal[node, k]
             for a in range(len(axes)):
                 changes[p, len(columns) + a] += slopes[p, i, a] * by_weight
-            by_nodes[node, 0] -= weight * by_weight
-        if len(moments) > 1:
+            if len(by_nodes):
+                by_nodes[node, 0] -= weight * by_weight
+        if len(moments) > 1 and len(by_nodes):
             for i in range(index.shape[1]):
                 node, by_shift = index[p, i], weights[p, i] * changes[p, 1]
                 for a in range(1, len(moments)):

@@ -1,0 +1,38 @@
+"""Where single precision will do.
+
+A search needs its directions, and the readings that it compares, to far less than the data's errors. Factors and
+stored derivatives are bound by memory traffic, which single precision halves. Runs of the groundwater model, and
+whatever is reported, stay in double precision.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+import numpy as np
+
+from fe_swi.solvers import Array
+
+#: An array of fewer entries stays in the processor's cache, and would gain nothing.
+_FEWEST = 30_000
+_searching = ContextVar("searching", default=False)
+
+
+@contextmanager
+def approximately() -> Iterator[None]:
+    """In this block, large derivatives that are recorded, and ERT's readings, may be right to only about 1e-4."""
+    token = _searching.set(True)
+    try:
+        yield
+    finally:
+        _searching.reset(token)
+
+
+def may_round(entries: float) -> bool:
+    """Whether so many numbers may be in single precision here."""
+    return _searching.get() and entries >= _FEWEST
+
+
+def stored(factors: Array) -> Array:
+    """The factors of a recorded derivative, as it keeps them."""
+    return factors.astype(np.float32) if may_round(factors.size) else factors
