@@ -21,8 +21,9 @@ from fe_swi.groundwater.aquifer import Aquifer
 from fe_swi.groundwater.boundaries import Inflow, Water
 from fe_swi.groundwater.change import Sources
 from fe_swi.groundwater.dispersion import Dispersion
+from fe_swi.groundwater.drivers import Drivers
 from fe_swi.groundwater.flow import Darcy
-from fe_swi.groundwater.forcing import Drivers, Forcing
+from fe_swi.groundwater.forcing import Forcing
 from fe_swi.groundwater.forms import Forms
 from fe_swi.groundwater.model import Groundwater
 from fe_swi.mesh.domain import Domain

@@ -37,6 +37,8 @@ THRESHOLD, ERROR, HEAD_ERROR, MOST = 0.05, 0.02, 0.01, 2 / DAY
 #: The pumping whose forecast a new well is to improve.
 DEMAND = 1.2 / DAY
 RISKS = (0.1, 0.2, 0.3, 0.5)
+#: How many truths the pool has for each that is inverted.
+_POOL = 300
 _SITE = """
 [mesh]
 {mesh}
@@ -109,17 +111,21 @@ class Study:
         (file := self.folder / f"{name}.toml").write_text(f'extends = "{extends}"\n{text}')
         return file
 
-    def truth(self, random: np.random.Generator) -> tuple[dict[str, np.ndarray], np.ndarray]:
-        """Writes its noisy data. Returns its ground with the state that it ends in, and those samples."""
+    def draw(self, random: np.random.Generator) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray]:
+        """A truth's ground with the state that it ends in, and its samples and heads without noise."""
         z = random.standard_normal((self._unknowns.rows, self.site.domain.owned))
         parameters, model = self._unknowns.parameters(Tracked(z)), self.site.model
         run = model.run(parameters)
         samples, heads = (x.value for x in model.values(parameters, run))
-        write_table(
-            self.folder / "heads.csv", point_table(self._places["heads"]) | {"head": random.normal(heads, HEAD_ERROR)}
-        )
+        return {name: x.value for name, x in parameters.items()} | {"initial": run.final.value}, samples, heads
+
+    def truth(self, random: np.random.Generator) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        """Draws one, and writes its noisy data. Returns it with those samples and heads."""
+        true, samples, heads = self.draw(random)
+        heads = random.normal(heads, HEAD_ERROR)
+        write_table(self.folder / "heads.csv", point_table(self._places["heads"]) | {"head": heads})
         self.write_samples(self._places["samples"], samples := random.normal(samples, ERROR))
-        return {name: x.value for name, x in parameters.items()} | {"initial": run.final.value}, samples
+        return true, np.append(samples, heads)
 
     def write_samples(self, places: np.ndarray, values: np.ndarray) -> None:
         write_table(self.folder / "samples.csv", point_table(places) | {"salinity": values})
@@ -129,6 +135,38 @@ class Study:
         return timed(
             fe_swi.invert, self.window, self.folder / name, method="joint", settings=settings, overwrite=True, **options
         )
+
+
+class Pool:
+    """Many more truths, each with what the candidates would read and with its forecast.
+
+    Weighted by how well they fit some data, they are the exact posterior, which owes nothing to an inversion.
+    """
+
+    def __init__(self, study: Study, outcome: Callable[[dict], tuple[np.ndarray, np.ndarray]], count: int) -> None:
+        random = np.random.default_rng([1, 1])
+        rows = [(samples, heads, *outcome(true)) for true, samples, heads in (study.draw(random) for _ in range(count))]
+        samples, heads, offered, self._forecasts = map(np.array, zip(*rows, strict=True))
+        self._data, self._offered = np.hstack([samples, heads]), random.normal(offered, ERROR)
+        self._errors = np.repeat([ERROR, HEAD_ERROR], [samples.shape[1], heads.shape[1]])
+
+    def errors(self, data: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+        """The forecast's mean squared error over the truths that fit the `data`, without the `chosen` samples and with.
+
+        Each truth is forecast by a regression on all the others.
+        """
+        misfits = np.sum(((self._data - data) / self._errors) ** 2, axis=1)
+        roots = np.exp((misfits.min() - misfits) / 4)[:, None]
+        roots /= np.linalg.norm(roots)
+        found = []
+        for basis in (roots, np.linalg.qr(np.hstack([roots, roots * self._offered[:, chosen]]))[0]):
+            left = roots * self._forecasts - basis @ (basis.T @ (roots * self._forecasts))
+            found.append(np.sum((left / (1 - np.sum(basis**2, axis=1, keepdims=True))) ** 2))
+        return np.array(found)
+
+
+def _forecast(limits: Limits, true: dict[str, np.ndarray]) -> np.ndarray:
+    return Run(limits, true, np.array([DEMAND])).values[0, limits.groundwater.reported]
 
 
 def well(name: str, position: list[float], most: float) -> str:
@@ -146,8 +184,10 @@ def truths(folder: Path, count: int) -> None:
     limits = Limits(onward, [Limit("supply", "salinity", THRESHOLD, (75, 0, -14), 0)], [0], [Series.constant(1)])
     cells = np.argsort(study.site.domain.original_index)[study.natural.store.locate(offered)]
 
+    pool = Pool(study, lambda true: (true["initial"][cells], _forecast(limits, true)), count * _POOL)
+
     def one(seed: int) -> dict[str, Any]:
-        true, samples = study.truth(random := np.random.default_rng(seed))
+        true, data = study.truth(random := np.random.default_rng(seed))
         # An inversion's members always have the same seeds, whose luck would not average out over the truths.
         with mock.patch.object(
             uncertainty, "white_noise", lambda at, k, rows: white_noise(at, 100 * (seed + 1) + k, rows)
@@ -160,11 +200,11 @@ def truths(folder: Path, count: int) -> None:
         options: dict[str, Any] = {"overwrite": True, "settings": {"well.1.pumping": DEMAND}}
         before = fe_swi.design(estimate, candidates, folder / "worth", **options).summary
         best = 3 * int(np.argmax(list(before["worth"].values()))) + np.arange(3)
-        sample, demanded = random.normal(true["initial"][cells[best]], ERROR), Run(limits, true, np.array([DEMAND]))
-        study.write_samples(np.vstack([sampled, offered[best]]), np.append(samples, sample))
+        sample, demanded = random.normal(true["initial"][cells[best]], ERROR), _forecast(limits, true)
+        study.write_samples(np.vstack([sampled, offered[best]]), np.append(data[: len(sampled)], sample))
         updated = study.invert("updated", start=estimate)[0]
         after = fe_swi.forecast(updated, candidates, folder / "after", **options).summary
-        misses = [x["wells"]["supply"]["salinity"] - demanded.values[0, onward.reported] for x in (before, after)]
+        misses = [x["wells"]["supply"]["salinity"] - demanded for x in (before, after)]
         band = np.subtract(*(before["wells"]["supply"][side] for side in ("upper", "lower")))
         found = {
             "planned": chosen["safe"],
@@ -174,6 +214,7 @@ def truths(folder: Path, count: int) -> None:
             "share": chosen["yield"] / safe if safe else np.nan,
             "worth": max(before["worth"].values()),
             "spread": np.sum(band**2),
+            "alike": pool.errors(data, best),
             "errors": np.sum(np.square(misses), axis=1),
         }
         print(f"truth {seed}:", *(f"{name} {np.round(np.array(x, float), 5)}" for name, x in found.items()), flush=True)
@@ -181,9 +222,13 @@ def truths(folder: Path, count: int) -> None:
 
     found = [each for each in map(one, range(count)) if each["planned"]]
     column = {name: np.array([each[name] for each in found]) for name in found[0]}
-    draws = column["errors"][np.random.default_rng(0).integers(len(found), size=(2000, len(found)))].sum(axis=1)
-    low, high = np.quantile(1 - draws[:, 1] / draws[:, 0], (0.05, 0.95))
-    before, after = column["errors"].sum(axis=0)
+
+    def removed(errors: np.ndarray) -> str:
+        draws = errors[np.random.default_rng(0).integers(len(errors), size=(2000, len(errors)))].sum(axis=1)
+        low, high = np.quantile(1 - draws[:, 1] / draws[:, 0], (0.05, 0.95))
+        before, after = errors.sum(axis=0)
+        return f"{1 - after / before:.2f} ({low:.2f} to {high:.2f}), of {before:.3f}"
+
     print_table(
         ("Measure", "Value"),
         ("Truths with a safe rate", f"{len(found)} of {count}"),
@@ -195,7 +240,8 @@ def truths(folder: Path, count: int) -> None:
         ("Mean chance in the testing members", np.nanmean(column["tested"])),
         ("Median rate over the truly safe one", np.nanmedian(column["share"])),
         ("Predicted worth of the best new well", np.average(column["worth"], weights=column["spread"])),
-        ("Share of the squared error that it removed", f"{1 - after / before:.2f} ({low:.2f} to {high:.2f})"),
+        ("Share of the squared error that it removes, over all truths with such data", removed(column["alike"])),
+        ("The same in the drawn truths alone, by inverting again", removed(column["errors"])),
     )
 
 
@@ -215,7 +261,7 @@ def cost(folder: Path) -> None:
         rows.append((f"{count} wells", seconds / forward, made["runs"], made["linearisations"], made["yield"] * DAY))
     print_table(("optimise", "CPU in forward runs", "Runs", "Linearised", "m³/day"), *rows)
 
-    true, samples = study.truth(np.random.default_rng(0))
+    true, data = study.truth(np.random.default_rng(0))
     estimate, inverting = study.invert("estimate", uncertainty=True)
     offered = points(np.linspace(5, 175, 25), np.linspace(5, 295, 40), -13)
     write_table(folder / "new.csv", point_table(offered) | {"time": np.zeros(len(offered))})
@@ -225,7 +271,7 @@ def cost(folder: Path) -> None:
     designing = timed(fe_swi.design, estimate, case, folder / "worth")[1]
     new = offered[[210, 225]]
     cells = np.argsort(study.site.domain.original_index)[estimate.store.locate(new)]
-    study.write_samples(np.vstack([sampled, new]), np.append(samples, true["initial"][cells]))
+    study.write_samples(np.vstack([sampled, new]), np.append(data[: len(sampled)], true["initial"][cells]))
     print_table(
         ("Run", "Seconds of CPU"),
         ("invert, with its members", inverting),

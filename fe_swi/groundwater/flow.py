@@ -23,10 +23,13 @@ from fe_swi.groundwater.change import Change, Sources
 from fe_swi.groundwater.forcing import Forcing
 from fe_swi.groundwater.forms import STORES, Forms
 from fe_swi.solvers.linear import Strategy
+from fe_swi.solvers.precision import may_round
 
 #: Newton's method ends when its next step would be shorter than the first of these, in metres of head, or after a step
 #: with a new factorisation that is shorter than the second. It fails after the third many.
-_EXACT, _SETTLED, _MOST_ITERATIONS = 1e-12, 1e-8, 100
+_EXACT, _SETTLED, _MOST_ITERATIONS = 1e-11, 1e-8, 100
+#: In place of the first two, for a run that only a search sees.
+_ROUGH = 1e-6, 1e-5
 #: It keeps a factorisation for as long as each step is this much shorter than the last.
 _CONTRACTION = 0.05
 #: How many factorisations are kept, for the sets of facets that a changing level wets.
@@ -122,6 +125,7 @@ class Darcy:
         def rates(at: Values) -> dict[str | int, Array]:
             return {name: form(at)[:, 0] for name, form in self._terms.items()}
 
+        exact, settled = _ROUGH if may_round(6 * grid.index_map.size_global) else (_EXACT, _SETTLED)
         taken, solver = rates(values), self._solver(values, forcing.submerged, not self.linear)
         for count in range(_MOST_ITERATIONS):
             balance = sum(taken.values()) - extra_source
@@ -140,7 +144,7 @@ class Darcy:
                 share *= max(falling / (falling - rising), 0.1)
             (head, flux), before = trial, moved
             moved = 0.0 if self.linear else largest(grid.comm, np.abs(change.potential))
-            if moved < _EXACT or (count and moved < _SETTLED and (fresh or moved**2 < _EXACT * before)):
+            if moved < exact or (count and (moved**2 < exact * before or (fresh and moved < settled))):
                 return values, flux, taken
             if fresh := moved > _CONTRACTION * before:
                 solver = self._solver(values, forcing.submerged)

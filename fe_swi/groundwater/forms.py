@@ -17,8 +17,8 @@ from fe_swi.fem.operators import Array
 from fe_swi.fem.spaces import Space, Spaces
 from fe_swi.groundwater.aquifer import Aquifer
 from fe_swi.groundwater.boundaries import Drain, Water
+from fe_swi.groundwater.drivers import Drivers
 from fe_swi.groundwater.exchanges import OwnForm, named
-from fe_swi.groundwater.forcing import Drivers
 from fe_swi.groundwater.listed import Listed
 
 #: The inputs that change from step to step. A form that is affine in them is assembled only once.

@@ -18,8 +18,9 @@ from fe_swi.groundwater import steady, timeline
 from fe_swi.groundwater.aquifer import Aquifer, Field, cell_values
 from fe_swi.groundwater.boundaries import Boundary, Well
 from fe_swi.groundwater.dispersion import Dispersion
+from fe_swi.groundwater.drivers import Drivers
 from fe_swi.groundwater.flow import Darcy
-from fe_swi.groundwater.forcing import Amounts, Controls, Drivers
+from fe_swi.groundwater.forcing import Amounts, Controls
 from fe_swi.groundwater.forms import Forms
 from fe_swi.groundwater.ledger import Ledger, State
 from fe_swi.groundwater.paper import Paper

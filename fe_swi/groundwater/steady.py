@@ -1,6 +1,7 @@
 """The state that a step no longer changes, by Anderson acceleration of the steps themselves."""
 
 import math
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from fe_swi.groundwater.anderson import Anderson
 from fe_swi.groundwater.flow import Solved
 from fe_swi.groundwater.stepper import Stepper
 from fe_swi.groundwater.storing import StoringStepper
+from fe_swi.solvers.precision import approximately
 
 #: The state is steady when, at its present pace, its rms concentration would move this much in one renewal time.
 TOLERANCE = 1e-4
@@ -67,8 +69,9 @@ def settle(
     best, best_at = math.inf, 0
     for count in range(_BURST, _MOST_STEPS + 1, _BURST):
         image = state
-        for _ in range(_BURST):
-            image = stepper.step(image, (0.0, step)).state
+        with approximately() if aim is None and best > 10 * TOLERANCE else nullcontext():
+            for _ in range(_BURST):
+                image = stepper.step(image, (0.0, step)).state
         residual = weight * (image - state)
         drift = pace * math.sqrt(total(comm, residual @ residual))
         if drift < (aim or tolerance):

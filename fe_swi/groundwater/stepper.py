@@ -11,8 +11,9 @@ from fe_swi.fem.parallel import total
 from fe_swi.fem.variation import FIXED, Linearisation, Variation
 from fe_swi.groundwater.aquifer import Aquifer
 from fe_swi.groundwater.change import Change
+from fe_swi.groundwater.drivers import Drivers
 from fe_swi.groundwater.flow import Darcy, Flow, FlowChange, Solved, Unsettled
-from fe_swi.groundwater.forcing import Amounts, Controls, Drivers, Forcing
+from fe_swi.groundwater.forcing import Amounts, Controls, Forcing
 from fe_swi.groundwater.paper import Paper
 from fe_swi.groundwater.reaction import Reaction
 from fe_swi.groundwater.readers import Reader

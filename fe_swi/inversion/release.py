@@ -3,12 +3,15 @@
 import logging
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from fe_swi.errors import SolverError
 from fe_swi.fem.operators import Array
+from fe_swi.fem.parallel import total
 from fe_swi.inversion import evidence, trial
 from fe_swi.inversion.gauss_newton import GaussNewton, Guidance
 from fe_swi.inversion.laplace import Posterior
@@ -70,7 +73,12 @@ class Round:
         settled = schedule.settled(solver.beta, change, cost)
         if self._leeway.trial:
             self._leeway.trial = [*self._leeway.trial, problem.noise(reached)]
-            if self._refuted(solver, reached, settled):
+            refuted = self._refuted(solver, reached, settled)
+            if refuted and excess(reached.terms) <= 1:
+                log.info("the stated ground fits, but the data speak against it, so the search goes on with it free")
+                solver.radius = math.inf
+                return self._changed(trial.freed(problem), solver, schedule, reached)
+            if refuted:
                 log.info("the ground will not do as it is stated, so the search begins again with it free")
                 self.afresh, reached = True, trial.abandon(problem, solver)
                 schedule.iterations, schedule.costs, schedule.best_excess = 0, [], math.inf
@@ -81,13 +89,29 @@ class Round:
             stalled = len(schedule.costs) > 1 and cost > _STALLED * schedule.costs[-2]
             wanted = self._wanted(solver, reached, stalled or settled)
             if wanted != self._leeway:
-                reached = problem.judge(self._adopt(wanted, solver, reached.z))
-                schedule.restart(reached.z, reached.terms)
-                problem.cool(solver, reached)
-                return reached
+                return self._changed(wanted, solver, schedule, reached)
         schedule.review(reached.z, reached.terms, solver.beta, change, cost, bool(problem.causes))
         problem.cool(solver, reached)
         return reached
+
+    def _changed(self, wanted: Leeway, solver: GaussNewton, schedule: Schedule, reached: Judged) -> Judged:
+        """The point from which the search goes on under another leeway."""
+        problem, z = self._problem, reached.z
+
+        def cost(at: Judged) -> float:
+            return at.cost(solver.beta, at.weights)
+
+        eased = made_up_for(problem, wanted.scales, z, solver)
+        before, ratios = cost(reached), self._adopt(wanted, solver)
+        tried = []
+        with suppress(SolverError):
+            tried += [] if eased is None else [problem.judge(ratios * eased)]
+        if not tried or cost(tried[0]) > before / _SLOW:
+            tried.append(problem.judge(ratios * z))
+        found = min(tried, key=cost)
+        schedule.restart(found.z, found.terms)
+        problem.cool(solver, found)
+        return found
 
     def _refuted(self, solver: GaussNewton, reached: Judged, settled: bool) -> bool:
         """Whether the held ground cannot reach the data's errors, or the evidence is against it."""
@@ -178,7 +202,8 @@ class Round:
             pending.remove(name)
         return others | scales
 
-    def _adopt(self, wanted: Leeway, solver: GaussNewton, z: Array) -> Array:
+    def _adopt(self, wanted: Leeway, solver: GaussNewton) -> Array:
+        """Returns the factors that take z to the new scales."""
         leeway = self._leeway
         log.info(f"the data ask for: {', '.join(_changes(leeway, wanted))}")
         for name, scale in wanted.scales.items():
@@ -186,8 +211,21 @@ class Round:
         if wanted.inflation != leeway.inflation:
             solver.memory, solver.radius = None, math.inf
         leeway.repeated, leeway.inflation = wanted.repeated, wanted.inflation
-        z, solver.memory = rescale(self._problem, wanted.scales, z, solver.memory)
-        return z
+        ratios, solver.memory = rescale(self._problem, wanted.scales, np.ones_like(self._at.z), solver.memory)
+        return ratios
+
+
+def made_up_for(problem: Problem, scales: dict[str, float], z: Array, solver: GaussNewton) -> Array | None:
+    """z, with the free unknowns moved to do the work of those that these scales will hold. None if none had any."""
+    held, comm = np.zeros(z.size, dtype=bool), problem.grid.comm
+    for name, cause in problem.causes.items():
+        held[cause.where] = scales[name] <= HELD
+    if solver.memory is None or not total(comm, (held * z.ravel()).any()):
+        return None
+    factor = solver.memory.reshape(len(solver.memory), z.size)
+    lost, free = total(comm, factor @ (held * z.ravel())), factor * ~held
+    weights = np.linalg.solve(total(comm, free @ free.T) + solver.beta * np.eye(len(free)), lost)
+    return z + (weights @ free).reshape(z.shape)
 
 
 def rescale(problem: Problem, scales: dict[str, float], z: Array, memory: Array | None) -> tuple[Array, Array | None]:

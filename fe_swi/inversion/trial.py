@@ -5,13 +5,14 @@ where that search has led, then keeps them. So the simpler model is fitted on it
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from fe_swi.inversion.evidence import Evidence
 from fe_swi.inversion.gauss_newton import GaussNewton
 from fe_swi.inversion.problem import Judged, Problem
-from fe_swi.unknowns.leeway import HELD, Cause
+from fe_swi.unknowns.leeway import HELD, Cause, Leeway
 
 
 def objection(likelihood: Evidence, causes: Mapping[str, Cause]) -> float:
@@ -30,11 +31,17 @@ def objection(likelihood: Evidence, causes: Mapping[str, Cause]) -> float:
     return float((other - stated).min())
 
 
+def freed(problem: Problem) -> Leeway:
+    """End the trial. Returns the leeway in which the ground is free."""
+    leeway = problem.leeway
+    leeway.origin, leeway.trial = None, []
+    return replace(leeway, scales={name: cause.start for name, cause in problem.causes.items()})
+
+
 def abandon(problem: Problem, solver: GaussNewton) -> Judged:
     """Free the ground, and forget the search so far. Returns the point to begin again at."""
     leeway, new = problem.leeway, problem.solver()
-    origin, leeway.origin, leeway.trial = leeway.origin, None, []
+    origin, leeway.scales = leeway.origin, freed(problem).scales
     assert origin is not None
-    leeway.scales = {name: cause.start for name, cause in problem.causes.items()}
     solver.beta, solver.memory, solver.radius = new.beta, new.memory, new.radius
     return problem.judge(origin)

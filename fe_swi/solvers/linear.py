@@ -28,6 +28,13 @@ _BLOCK = 128
 _TOLERANCE, _ROUGH = 1e-13, 1e-6
 #: The threshold makes aggregates follow the strong couplings of flat cells and layered ground.
 _MULTIGRID: _Options = {"pc_type": "gamg", "pc_gamg_threshold": 0.02, "mg_levels_ksp_max_it": 1}
+#: ERT's quadratic elements are stretched along every axis in turn, and only an incomplete factor smooths on them.
+_STRETCHED: _Options = {
+    "mg_fine_pc_type": "bjacobi",
+    "mg_fine_sub_pc_type": "icc",
+    "mg_fine_sub_pc_factor_levels": 1,
+    "mg_fine_sub_pc_factor_mat_ordering_type": "rcm",
+}
 _PRECONDITIONERS: dict[str, _Options] = {
     "multigrid": _MULTIGRID,
     "jacobi": {"pc_type": "jacobi"},
@@ -75,8 +82,8 @@ class Solver:
         if strategy != "direct":
             options = {"ksp_type": "cg", "ksp_rtol": _TOLERANCE, "ksp_atol": 1e-300, "ksp_max_it": 5000}
             options |= _PRECONDITIONERS[strategy]
-            if strategy == "multigrid" and not many:
-                options |= _WARM_START
+            if strategy == "multigrid":
+                options |= _STRETCHED if many else _WARM_START
         else:
             options = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
             if many:

@@ -1,8 +1,8 @@
 """Where single precision will do.
 
 A search needs its directions, and the readings that it compares, to far less than the data's errors. Factors and
-stored derivatives are bound by memory traffic, which single precision halves. Runs of the groundwater model, and
-whatever is reported, stay in double precision.
+stored derivatives are bound by memory traffic, which single precision halves. Its runs of the groundwater model stay in
+doubles, and find the water table to a micrometre. Whatever is reported is computed again in full.
 """
 
 from collections.abc import Iterator

@@ -83,6 +83,15 @@ def test_a_seasonal_plan_meets_its_limits_and_runs_as_a_case(start, tmp_path):
     assert "<a>" not in (tables := decisions.plan_tables(Site(found))) and "&lt;a&gt;" in tables
 
 
+def test_a_steady_plan_holds_its_well_at_the_threshold_for_ever(start, tmp_path):
+    case, settings = coast.case(tmp_path, well("a", 46)), {"forecast.starts": 1}
+    for_a_season = fe_swi.optimise(start, case, tmp_path / "season", settings=settings).summary["wells"]["a"]
+    (tmp_path / "site.toml").write_text(coast.SITE.replace('duration = "120 day"', "steady = true"))
+    for_ever = fe_swi.optimise(start, case, tmp_path / "steady", settings=settings).summary["wells"]["a"]
+    assert 0 < for_ever["pumping"] < for_a_season["pumping"]
+    assert 0.045 < for_ever["salinity"][-1] <= 0.05
+
+
 def test_prices_are_what_more_room_brings_and_free_water_is_injected(start, tmp_path):
     def plan(name, **settings):
         case = coast.case(tmp_path, well("a", 42), well("barrier", 30, -0.1, 0, "salinity = 0\nweight = 0"))

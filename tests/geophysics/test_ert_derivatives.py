@@ -14,6 +14,7 @@ from fe_swi.geophysics.ert import jacobian
 from fe_swi.geophysics.ert.model import Ground, ResistivityModel
 from fe_swi.mesh.layered import Stratum
 from fe_swi.solvers import linear as solvers
+from fe_swi.solvers import precision
 
 GROUNDS = [Ground(below=0.05, refinement=0.35), Ground("insulating", (2, 4), beside=0.01)]
 
@@ -90,3 +91,18 @@ def test_several_ranks_agree_with_one(ranks):
     script = Path(__file__).with_name("ert_on_ranks.py")
     command = [mpiexec if mpiexec.exists() else "mpiexec", "-n", str(ranks), sys.executable, script]
     subprocess.run(command, check=True, timeout=300)
+
+
+@pytest.mark.parametrize(("tolerated", "rounds"), [(3e-4, True), (1e-12, False)])
+def test_a_search_rounds_the_readings_only_where_that_serves(tolerated, rounds, monkeypatch):
+    monkeypatch.setattr(precision, "_FEWEST", 0)
+    monkeypatch.setattr("fe_swi.geophysics.ert.model._ROUNDED", tolerated)
+    model = ResistivityModel(site(3), line(remote=False), GROUNDS[0])
+    log_sigma = np.random.default_rng(0).normal(-3, 1, model.domain.owned)
+    with precision.approximately():
+        searched = model.predict(log_sigma)
+    reported = model.predict(log_sigma)
+    model.predict(2 * log_sigma)
+    np.testing.assert_array_equal(reported, model.predict(log_sigma))
+    np.testing.assert_allclose(searched, reported, rtol=tolerated)
+    assert (searched != reported).any() == rounds

@@ -41,8 +41,7 @@ class Jacobian:
         It takes one array, or a block of them as columns.
         """
         if self._stored:
-            # Products are limited by memory traffic. Single precision halves it, and errs by 1e-7 of each entry.
-            local = _stored(self.rows(fields, slice(None), np.float32))
+            local = _stored(self.rows(fields, slice(None)))
         else:
             single = self._from_fields(fields)
             local = Operator(
@@ -51,11 +50,14 @@ class Jacobian:
             )
         return summed(self._system.comm).after(local)
 
-    def rows(self, fields: Array, readings: slice, precision: type = np.float64) -> Array:
-        """The derivatives (free groups, readings) of some of the readings."""
+    def rows(self, fields: Array, readings: slice) -> Array:
+        """The derivatives (free groups, readings) of some of the readings.
+
+        Products are limited by memory traffic. Single precision halves it, and errs by 1e-7 of each entry.
+        """
         system, elements, count = self._system, self._system.elements, len(self._survey.electrodes)
         runs, terms = _runs(self._survey.abmn[readings], count)
-        out: Array = np.empty((len(self._free), len(terms)), dtype=precision)
+        out: Array = np.empty((len(self._free), len(terms)), np.float32)
         given = system.dofs, system.sizes, elements.kind, elements.matrices, elements.weights, fields
         side_by_side(
             lambda some: kernels.sensitivities(*given, self._spans[some], runs, terms, out[some]),

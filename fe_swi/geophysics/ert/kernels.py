@@ -12,6 +12,8 @@ from fe_swi.fem.operators import Array
 from fe_swi.solvers import blas
 
 _SUMS = {"reassoc", "contract"}
+#: Up to so many unknowns in an element, plain loops are faster than a call of BLAS.
+_FEW = 9
 
 
 @njit(cache=True)
@@ -103,10 +105,26 @@ def sensitivities(
                         u[i, a] = fields[k, row, a]
                     for j in range(size):
                         matrix[i * depth + j] = -weights[k] * matrices[k, kind[e], i, j]
-                blas.subtract_product(n, size, size, of_u, (matrix, 0, depth), blas.PLAIN, of_flow, 0.0)
+                if size > _FEW:
+                    blas.subtract_product(n, size, size, of_u, (matrix, 0, depth), blas.PLAIN, of_flow, 0.0)
+                else:
+                    _subtract_rows(matrix, u, flow, size)
                 _add_products(u, flow, sizes[e], runs, mutual)
         for r in range(len(terms)):
             out[g, r] = mutual[terms[r, 1]] + mutual[terms[r, 2]] - mutual[terms[r, 0]] - mutual[terms[r, 3]]
+
+
+@njit(cache=True, fastmath=_SUMS)
+def _subtract_rows(matrix: Array, u: Array, out: Array, size: int) -> None:
+    """out = −matrix u"""
+    for i in range(size):
+        for a in range(uintp(u.shape[1])):
+            out[i, a] = 0.0
+        for j in range(0, size, 3):
+            at, first, second, third = i * len(u) + j, uintp(j), uintp(j + 1), uintp(j + 2)
+            p, q, r = matrix[at], matrix[at + 1], matrix[at + 2]
+            for a in range(uintp(u.shape[1])):
+                out[i, a] -= p * u[first, a] + q * u[second, a] + r * u[third, a]
 
 
 @njit(cache=True, fastmath=_SUMS)

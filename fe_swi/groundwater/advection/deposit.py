@@ -42,7 +42,8 @@ class _Geometry:
         # Map coordinates are large, and would cost digits.
         middle = total(grid.comm, grid.centres.sum(axis=0)) / grid.index_map.size_global
         self.centres = (grid.centres - middle) @ grid.axes
-        self.spans = self.nodes.mean(self.nodes.spans())
+        #: For each node, room for its centre, and then its spans.
+        self.places = np.hstack([np.zeros((self.nodes.count, grid.dim)), self.nodes.mean(self.nodes.spans())])
         self.evaluate = dot(np.column_stack([np.zeros(grid.cells), np.ones(grid.cells), self.centres]))
 
 
@@ -52,7 +53,7 @@ class Depositor:
         geometry = grid.once(_Geometry)
         self._nodes, self._centres = geometry.nodes.weighted(capacity), geometry.centres
         self._gradient, self._evaluate = geometry.gradient, geometry.evaluate
-        self._places = np.hstack([self._nodes.mean(self._centres), geometry.spans])
+        self._places = self._nodes.mean(self._centres, geometry.places.copy())
         self._node_centres, self._node_spans = np.hsplit(self._places, 2)
 
     def linearise_nodes(self, d_log_capacity: Variation) -> Variation:

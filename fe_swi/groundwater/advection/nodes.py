@@ -50,7 +50,7 @@ class Nodes:
 
     def _weigh(self, capacity: Array) -> None:
         self._capacity = capacity
-        held = self._complete(np.bincount(self.table.ravel(), np.repeat(capacity, self.table.shape[1]), self.count))
+        held = self._complete(_totals(self.table, capacity, self.count))
         self._scale = 1 / np.where(held > 0, held, 1)
 
     def _complete(self, partial: Array, combine: np.ufunc = np.add) -> Array:
@@ -60,11 +60,15 @@ class Nodes:
             partial[ghosts] = to_owners.transpose(partial[owned])
         return partial
 
-    def mean(self, values: Array) -> Array:
-        """Rows for cells → the mean over each node's cells: the transpose of `share`."""
-        nodal = np.zeros((self.count, values.shape[1]))
+    def mean(self, values: Array, into: Array | None = None) -> Array:
+        """Rows for cells → the mean over each node's cells: the transpose of `share`.
+
+        It may go `into` the first columns of a wider array, which must hold zeros.
+        """
+        nodal = np.zeros((self.count, values.shape[1])) if into is None else into
         _collect(self.table, self._capacity, self._scale, np.ascontiguousarray(values), nodal, (0,) * values.shape[1])
-        return self._complete(nodal)
+        self._complete(nodal[:, : values.shape[1]])
+        return nodal
 
     def share(self, nodal: Array) -> Array:
         """Rows that this rank has put on nodes → what each cell receives. Overwrites its argument."""
@@ -92,6 +96,15 @@ def _by_first_use(table: Array, count: int) -> Array:
             if number[node] < 0:
                 number[node], used = used, used + 1
     return number
+
+
+@njit(cache=True)
+def _totals(table: Array, capacity: Array, count: int) -> Array:
+    totals = np.zeros(count)
+    for cell in range(len(table)):
+        for i in range(table.shape[1]):
+            totals[np.uint32(table[cell, i])] += capacity[cell]
+    return totals
 
 
 # The length of `columns` is known when a kernel is compiled, so that a row is one vector.
