@@ -122,9 +122,9 @@ class Fitting:
         """From a run of a `model` that may also have data that are not fitted."""
         cells = {name: parameters[name].value for name in ("initial", *self.unknowns.ground)}
         rock, wet = partial(model.log_conductivity, parameters), [x for x in self.by_time(model, prediction.wet) if x]
-        return State(
-            terms, self.by_time(model, prediction.salinity), rock, cells | {"final": prediction.final.value}, wet
-        )
+        run = {**parameters, "final": prediction.final} | ({"final_head": prediction.head} if prediction.head else {})
+        salinity = self.by_time(model, prediction.salinity)
+        return State(terms, salinity, rock, cells | {"final": prediction.final.value}, wet, run)
 
     def by_time[T](self, model: CoupledModel, by_survey: Sequence[T]) -> list[T]:
         """From something for each of a `model`'s surveys, to one for each time at which any is fitted."""

@@ -2,8 +2,8 @@
 
 A member is the estimate z plus the δ that minimises |r(z + δ) − r(z) − η|² + β|δ − ξ|², where η is drawn from the
 data's errors and ξ from the prior. For a linear model that is an exact draw from the posterior. All members share one
-subspace, in which the estimate's Jacobian is known. It gives each its linear answer, and then preconditions the few
-Gauss-Newton steps that make up for the model's curvature.
+subspace, in which the estimate's Jacobian is known. It gives each its linear answer, and then the few secant steps that
+make up for the model's curvature. Where those do not suffice, it preconditions Gauss-Newton steps.
 """
 
 import logging
@@ -11,7 +11,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from itertools import count
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -24,14 +24,15 @@ from fe_swi.inversion.gauss_newton import GaussNewton, Guidance
 from fe_swi.inversion.laplace import Posterior
 from fe_swi.inversion.misfit import Term
 from fe_swi.inversion.objective import Point
+from fe_swi.inversion.secants import secant_steps
 from fe_swi.inversion.subspace import Subspace
 
 log = logging.getLogger("fe_swi")
 
 #: How many directions are added to those that the inversion itself measured, and how many of them come from one draw.
 RANK, _PER_DRAW = 60, 10
-#: The most Gauss-Newton steps for one member, and the most directions in each.
-_STEPS, _DIRECTIONS = 4, 6
+#: The most secant steps for one member; the most Gauss-Newton steps, and the most directions in each.
+_SECANTS, _STEPS, _DIRECTIONS = 5, 4, 6
 #: A member that is left with so many times the target misfit tries again, with its draw from the prior shrunk.
 _REJECTED, _SHRINK, _TRIES = 2.0, 0.6, 5
 
@@ -91,11 +92,16 @@ class Members:
             at, solver = partial(Point.of, objective, comm=best.comm), GaussNewton(self._beta, _DIRECTIONS)
             with suppress(SolverError):
                 point = at((self._linear(draw) - draw.prior).reshape(shape))
-                for steps in count():
-                    misfit = total(best.comm, np.square(point.residual.value + target).sum())
-                    if misfit <= self._target_misfit or steps == _STEPS:
+                secants, steps = islice(secant_steps(self._space, at, point, self._beta), _SECANTS), 0
+                while (
+                    misfit := total(best.comm, np.square(point.residual.value + target).sum())
+                ) > self._target_misfit:
+                    if nearer := next(secants, None):
+                        point = nearer
+                    elif (steps := steps + 1) <= _STEPS:
+                        point = solver.step(at, point, self._beta, guidance=guidance)
+                    else:
                         break
-                    point = solver.step(at, point, self._beta, guidance=guidance)
                 if misfit <= _REJECTED * self._target_misfit:
                     return evaluate(origin + point.z)
             draw = Draw(_SHRINK * draw.prior, draw.errors)

@@ -42,6 +42,8 @@ class State:
     cells: Mapping[str, Array] = field(default_factory=dict)
     #: The wet shares at the time of each survey; none without a water table.
     wet: Sequence[Tracked] = ()
+    #: The model's parameters, its "final" salinity and, where water is stored, its "final_head".
+    run: Mapping[str, Tracked] = field(default_factory=dict)
 
     @property
     def log_conductivity(self) -> list[Tracked]:

@@ -88,18 +88,25 @@ class Subspace:
         #: Combinations of the directions, each with JᵀJ times it; and the sum of those that `gradient` asked for.
         self._probes: list[tuple[Array, Array]] = []
         self._reached, self._hessian_step = np.zeros(self.first + capacity), np.zeros(len(z))
-        self._project()
 
     @cached_property
     def slope(self) -> Array:
         """Jᵀr"""
         return self._jacobian.transpose(self.residual)
 
-    def _project(self) -> None:
-        """Diagonalise JᵀJ within the subspace."""
-        values, self._rotation = np.linalg.eigh(self._hessian)
-        self.eigenvalues = np.maximum(values, 0)
-        self._slope, self._offset = self._slopes @ self._rotation, self._offsets @ self._rotation
+    @cached_property
+    def _diagonalised(self) -> tuple[Array, Array, Array, Array]:
+        """JᵀJ within the subspace: its eigenvalues and eigenvectors, and Jᵀr and z along those."""
+        values, rotation = np.linalg.eigh(self._hessian)
+        return np.maximum(values, 0), rotation, self._slopes @ rotation, self._offsets @ rotation
+
+    @property
+    def eigenvalues(self) -> Array:
+        return self._diagonalised[0]
+
+    @property
+    def _rotation(self) -> Array:
+        return self._diagonalised[1]
 
     def extend(self, direction: Array) -> bool:
         """Add a direction, at the cost of a tangent sweep. False if it is nothing new."""
@@ -118,7 +125,7 @@ class Subspace:
         self._hessian[-1] = self._hessian[:, -1] = row
         self._slopes, self._offsets = np.append(self._slopes, slope), np.append(self._offsets, offset)
         self.size += 1
-        self._project()
+        vars(self).pop("_diagonalised", None)
         return True
 
     @property
@@ -141,13 +148,19 @@ class Subspace:
         rhs = total(self._comm, self._images[: len(self.eigenvalues)] @ residual)
         return -(rhs @ self._rotation) / (self.eigenvalues + beta)
 
+    def coordinates(self, x: Array) -> Array:
+        """The coefficients of the step that is nearest to x."""
+        along = np.concatenate([*(each.basis @ x[each.where] for each in self._given), self._basis[: self.size] @ x])
+        return total(self._comm, along) @ self._rotation
+
+    def images(self) -> Array:
+        """J times a unit of each coefficient."""
+        return self._rotation.T @ self._images[: len(self.eigenvalues)]
+
     def preconditioned(self, x: Array, beta: float) -> Array:
         """(JᵀJ + β)⁻¹ x within the subspace. Beyond it, the curvature is taken as the median one."""
-        along = np.concatenate([*(each.basis @ x[each.where] for each in self._given), self._basis[: self.size] @ x])
         beyond = 1 / (beta + np.median(self.eigenvalues))
-        return beyond * x + self.step(
-            total(self._comm, along) @ self._rotation * (1 / (self.eigenvalues + beta) - beyond)
-        )
+        return beyond * x + self.step(self.coordinates(x) * (1 / (self.eigenvalues + beta) - beyond))
 
     def image(self, coefficients: Array) -> Array:
         """J times a step."""
@@ -155,7 +168,8 @@ class Subspace:
 
     def coefficients(self, beta: float, radius: float = np.inf) -> tuple[Array, float]:
         """The best step no longer than `radius`, and the damping that holds it there."""
-        rhs, damping = -(self._slope + beta * self._offset), 0.0
+        slope, offset = self._diagonalised[2:]
+        rhs, damping = -(slope + beta * offset), 0.0
         for _ in range(30):  # Newton's method on 1/|step|, which approaches from below
             step = rhs / (self.eigenvalues + beta + damping)
             length = np.linalg.norm(step)
@@ -172,8 +186,9 @@ class Subspace:
 
     def predict(self, coefficients: Array) -> tuple[float, float]:
         """|r + J δ|² and |z + δ|²"""
-        misfit = self.misfit + coefficients @ (2 * self._slope + self.eigenvalues * coefficients)
-        return float(misfit), float(self._prior + coefficients @ (2 * self._offset + coefficients))
+        slope, offset = self._diagonalised[2:]
+        misfit = self.misfit + coefficients @ (2 * slope + self.eigenvalues * coefficients)
+        return float(misfit), float(self._prior + coefficients @ (2 * offset + coefficients))
 
     def step(self, coefficients: Array) -> Array:
         return self._combined(self._rotation @ coefficients)

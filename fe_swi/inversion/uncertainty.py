@@ -1,6 +1,6 @@
 """How sure an estimate is: the posterior of its single numbers, and members that fit the data as it does."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -18,7 +18,7 @@ from fe_swi.inversion.laplace import Posterior
 from fe_swi.inversion.members import RANK, Draw, Members
 from fe_swi.inversion.misfit import chi2
 from fe_swi.inversion.objective import Point
-from fe_swi.inversion.problem import Judged, Solution
+from fe_swi.inversion.problem import Judged, Solution, State
 from fe_swi.inversion.release import Round
 from fe_swi.inversion.subspace import Curvature
 from fe_swi.unknowns.priors import white_noise
@@ -75,6 +75,7 @@ class Assessment:
         self._posterior = Posterior(z, solution.beta, Curvature.recalled(solution.memory, z, comm), comm)
         #: The unknowns, from which the quantities that `covariances` takes must be computed.
         self.z = Tracked(z, Variation())
+        self._last: tuple[Tracked, State] | None = None
 
     def _evaluate(self, z: Array) -> Point:
         problem, objective = self._fitting.problem, self._solution.objective
@@ -100,16 +101,25 @@ class Assessment:
         prior, posterior = self.covariances([numbers], measure=False)
         return np.sqrt(np.diag(prior)), np.sqrt(np.diag(posterior))
 
-    def _states(self, z: Tracked) -> dict[str, Tracked]:
-        fitting = self._fitting
-        parameters = fitting.unknowns.parameters(rows(z, slice(fitting.unknowns.rows)))
-        run = fitting.model.run(parameters, fitting.options.sensitivity == "frozen")
-        return parameters | {"final": run.final} | ({"final_head": run.head} if run.head else {})
+    def _run(self, at: Point) -> Mapping[str, Tracked]:
+        """The groundwater model's parameters and last state at a point."""
+        if isinstance(at, Judged):
+            return at.state.run
+        return self._fitting.problem.groundwater(rows(at.source, slice(self._fitting.unknowns.rows))).run
+
+    def _member(self, z: Array) -> Point:
+        """A member's search has mostly just run the groundwater model there."""
+        last, self._last = self._last, None
+        if last and not total(self._domain.mesh.comm, not np.array_equal(last[0].value, z)):
+            return Judged(self._fitting.problem, *last)
+        return self._evaluate(z)
 
     def _residual(self, z: Tracked) -> Tracked:
         best, objective = self._best, self._solution.objective
         if isinstance(best, Judged):
-            return best.extrapolated(self._fitting.problem.groundwater(z))
+            self._last = None
+            self._last = z, self._fitting.problem.groundwater(z)
+            return best.extrapolated(self._last[1])
         assert objective
         return Point(z, objective(z), best.comm).residual.times(best.weights)
 
@@ -127,17 +137,17 @@ class Assessment:
         count, drawn, fits = max(MEMBERS, options.samples), [], []
         log.info(f"uncertainty: rank {ensemble.rank}; fitting {count} members")
         for k in range(count):
-            fitted = ensemble.fitted(k, self._evaluate, self._residual)
-            drawn.append({name: x.value for name, x in self._states(Tracked(fitted.z)).items()})
+            fitted = ensemble.fitted(k, self._member, self._residual)
+            drawn.append({name: x.value for name, x in self._run(fitted).items()})
             fits.append(chi2(fitted.terms))
             log.info(f"member {k + 1}: {', '.join(f'χ² {kind} {x:.3g}' for kind, x in fits[-1].items())}")
         members = {name: np.array([each[name] for each in drawn]) for name in drawn[0]}
 
-        states, deviations, resolution = self._states(self.z), [], []
+        states, deviations, resolution = self._run(best), [], []
         linear = [ensemble.linear(k) for k in range(_PAIRS)]
         for name in ("initial", "final"):
             deviations.append(deviation(domain.grid, members[name], states[name].value))
-            tangent = jacobian(self.z, states[name]).apply
+            tangent = jacobian(best.source, states[name]).apply
             before = sum(tangent(self._draw(k).prior.reshape(best.z.shape)) ** 2 for k in range(_PAIRS))
             after = sum(tangent(departure) ** 2 for departure in linear)
             # Where not even the prior could move the state, the data decided nothing.
