@@ -56,17 +56,33 @@ class Hybridised:
     """
 
     def __init__(
-        self, grid: Grid, cells: "Eliminated", reaction: Array, dirichlet: Array, name: str, strategy: Strategy
+        self,
+        grid: Grid,
+        cells: "Eliminated",
+        reaction: Array,
+        dirichlet: Array,
+        name: str,
+        strategy: Strategy,
+        **options: Any,
     ) -> None:
         self._grid, self._name, self._drive = grid, name, cells.drive
         conductance, diagonal = cells.conductance, cells.diagonal
         kind = TwoPoint if conductance.ndim == 2 else Hybrid
+        if unsymmetric := bool(cells.rest or largest(grid.comm, -reaction) > 0):
+            options.pop("tolerance", None)  # GMRES needs a linear preconditioner
         floats = largest(grid.comm, np.append(np.abs(reaction), dirichlet.any())) == 0
         self._problem = kind(
-            grid, conductance, name, dirichlet, anchor(grid, conductance) if floats else np.abs(reaction), strategy
+            grid,
+            conductance,
+            name,
+            dirichlet,
+            anchor(grid, conductance) if floats else np.abs(reaction),
+            strategy,
+            **options,
         )
+        self.solver = self._problem.solver
         self._rest: Operator | None = None
-        if cells.rest or largest(grid.comm, -reaction) > 0:
+        if unsymmetric:
             # GMRES finds the rows that the factor leaves out, all in units of flux.
             skew, gradient, divergence = cells.rest or (0.0, np.zeros(diagonal.shape), np.zeros(diagonal.shape))
             by_flux = np.concatenate([skew + np.zeros((*diagonal.shape, grid.width)), divergence[:, None]], axis=1)

@@ -17,6 +17,10 @@ from numba.extending import intrinsic
 from fe_swi.fem.compiling import compiled
 from fe_swi.fem.grid import Grid
 from fe_swi.fem.operators import Array
+from fe_swi.threads import shares, side_by_side
+
+#: The cells from which a form is shared among the cores.
+_MANY = 8000
 
 
 class Kernel:
@@ -41,12 +45,17 @@ class Kernel:
 
     def __call__(self, grid: Grid, sides: Mapping[int, Array], values: Sequence[Array], cells: Array | None) -> Array:
         """The rows (cells, dofs), from those of each coefficient. Given some `cells`, the rest may be wrong."""
-        geometry, rows = grid.mesh.geometry, np.zeros((grid.cells, self._dofs))
+        x, rows = grid.mesh.geometry.x, np.zeros((grid.cells, self._dofs))
         cells = grid.once(_every_cell) if cells is None else cells
         sources = np.array([(each.ctypes.data, each.shape[1]) for each in values], dtype=np.intp).reshape(-1, 2)
         for address, side in self._integrals:
             where = (cells, cells) if side is None else sides[side]
-            _tabulate(address, *where, sources, geometry.x, grid.nodes, rows)
+            side_by_side(
+                lambda some, at=address, on=where: _tabulate(
+                    at, on[0][some], on[1][some], sources, x, grid.nodes, rows
+                ),  # type: ignore[misc]
+                shares(len(where[0]), side is None and len(cells) > _MANY),
+            )
         return rows
 
 
@@ -84,7 +93,7 @@ def _load(context: Any, address: Any) -> Any:
     return types.float64(types.intp), generate
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _tabulate(address: int, cells: Array, facets: Array, sources: Array, x: Array, nodes: Array, rows: Array) -> None:
     packed, corners = np.empty(sources[:, 1].sum() + 1), np.empty((nodes.shape[1], 3))
     for n, cell in enumerate(cells):

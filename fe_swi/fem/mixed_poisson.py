@@ -32,7 +32,10 @@ class Solution:
 
 
 class MixedPoisson(ABC):
-    """One factorised problem. `dirichlet` marks facets; `reaction` is a number for each cell."""
+    """One factorised problem. `dirichlet` marks facets; `reaction` is a number for each cell.
+
+    The `options` are those of its `Solver`.
+    """
 
     #: Where the unknowns of its matrix lie: on "cells" or on "facets".
     unknowns: str
@@ -45,13 +48,16 @@ class MixedPoisson(ABC):
         dirichlet: Array | None = None,
         reaction: Array | float = 0.0,
         strategy: Strategy = "auto",
+        **options: Any,
     ) -> None:
         self.grid, self.conductance = grid, conductance
         self.dirichlet = np.zeros(grid.facets, dtype=bool) if dirichlet is None else dirichlet
         self._given_flux = grid.exterior & ~self.dirichlet
         #: The symmetric positive definite matrix that is left when the fluxes are eliminated.
         self.matrix = self._eliminate(np.broadcast_to(reaction, grid.cells))
-        solver = Solver(self.matrix, name, strategy, analyse=_pattern(grid, self.unknowns).cholesky)
+        solver = self.solver = Solver(
+            self.matrix, name, strategy, analyse=_pattern(grid, self.unknowns).cholesky, **options
+        )
         self.inverse = Operator(
             solver.solve, solver.solve, for_tape=lambda: Operator.symmetric(solver.for_derivatives())
         )

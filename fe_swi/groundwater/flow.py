@@ -22,7 +22,7 @@ from fe_swi.groundwater.aquifer import Aquifer
 from fe_swi.groundwater.change import Change, Sources
 from fe_swi.groundwater.forcing import Forcing
 from fe_swi.groundwater.forms import STORES, Forms
-from fe_swi.solvers.linear import Strategy
+from fe_swi.solvers.linear import Strategy, direct_limit
 from fe_swi.solvers.precision import may_round
 
 #: Newton's method ends when its next step would be shorter than the first of these, in metres of head, or after a step
@@ -34,6 +34,10 @@ _ROUGH = 1e-6, 1e-5
 _CONTRACTION = 0.05
 #: How many factorisations are kept, for the sets of facets that a changing level wets.
 _KEPT = 8
+#: A matrix that changes in every step is factorised only up to this share of the usual unknowns.
+_OFTEN = 0.2
+#: How closely an iterative solver finds each of Newton's steps.
+_INEXACT = 1e-3
 
 
 class Unsettled(SolverError):
@@ -110,7 +114,20 @@ class Darcy:
             last = self._eliminated[1] if self._eliminated else None
             self._eliminated = of_flux, Eliminated(grid, mass, gradient[:, :, 0], divergence[:, 0], last)
         reaction = reaction.ravel() + np.zeros(grid.cells)
-        solver = Hybridised(grid, self._eliminated[1], reaction, dirichlet, "flow", self._strategy)
+        strategy, unknowns = self._strategy, grid.index_map.size_global * (1 if grid.boxes else grid.width / 2)
+        if (
+            strategy == "auto"
+            and not self.linear
+            and grid.dim == 3
+            and unknowns > _OFTEN * direct_limit(grid.comm.size)
+        ):
+            strategy = "multigrid"
+        options = (
+            {}
+            if self.linear
+            else {"tolerance": _INEXACT, "like": self._solvers[0][1].solver if self._solvers else None}
+        )
+        solver = Hybridised(grid, self._eliminated[1], reaction, dirichlet, "flow", strategy, **options)
         self._solvers = [(key, solver), *self._solvers[: _KEPT - 1 if self.linear else 0]]
         return solver
 

@@ -25,7 +25,9 @@ _INTERFACE = 5000
 #: The most right-hand sides that MUMPS takes through the factor together.
 _BLOCK = 128
 #: Of conjugate gradients, and the same for a derivative that may be rounded.
-_TOLERANCE, _ROUGH = 1e-13, 1e-6
+TOLERANCE, _ROUGH = 1e-13, 1e-6
+#: The most iterations; and the most for each digit under another matrix's preconditioner, before a new one is made.
+_ITERATIONS, _PER_DIGIT = 5000, 5
 #: The threshold makes aggregates follow the strong couplings of flat cells and layered ground.
 _MULTIGRID: _Options = {"pc_type": "gamg", "pc_gamg_threshold": 0.02, "mg_levels_ksp_max_it": 1}
 #: ERT's quadratic elements are stretched along every axis in turn, and only an incomplete factor smooths on them.
@@ -50,12 +52,52 @@ def direct_limit(ranks: int, many: bool = False) -> float:
     return _DIRECT * ranks**0.5 * (3 if many else 1)
 
 
+class _Krylov:
+    """PETSc's solver, with a preconditioner for this matrix."""
+
+    def __init__(self, matrix: PETSc.Mat, strategy: Strategy, many: bool) -> None:
+        options: _Options
+        if strategy != "direct":
+            options = {"ksp_type": "cg", "ksp_atol": 1e-300} | _PRECONDITIONERS[strategy]
+            if strategy == "multigrid":
+                options |= _STRETCHED if many else _WARM_START
+        else:
+            options = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
+            if many:
+                options["mat_mumps_icntl_27"] = _BLOCK
+        self.matrix, self.ksp, prefix = matrix, PETSc.KSP().create(matrix.comm), next(_prefixes)
+        database = PETSc.Options(prefix)
+        self.ksp.setOperators(matrix)
+        self.ksp.setOptionsPrefix(prefix)
+        for key, value in options.items():
+            database[key] = value
+        self.ksp.setFromOptions()
+        self.ksp.setUp()
+        for key in options:
+            del database[key]
+        if matrix.comm.size == 1:  # in parallel, PETSc's own collective garbage collection frees these
+            weakref.finalize(self, self.ksp.destroy).atexit = False
+        else:
+            PETSc.garbage_cleanup(matrix.comm)
+
+    def serve(self, matrix: PETSc.Mat) -> PETSc.KSP:
+        """For another matrix, under the same preconditioner."""
+        if matrix is not self.matrix:
+            self.matrix = matrix
+            self.ksp.getPC().setReusePreconditioner(True)
+            self.ksp.setOperators(matrix)
+        return self.ksp
+
+
 class Solver:
     """Solves A x = b for one matrix, on arrays that hold this rank's owned rows.
 
     `strategy` is "direct" (Cholesky); "multigrid", "jacobi" or "incomplete" (conjugate gradients under that
     preconditioner, the last being incomplete Cholesky); or "auto", which factorises while the factor fits. `many` says
     that right-hand sides come in blocks. Through `analyse`, matrices of one pattern may share their analysis.
+
+    `tolerance` is that of conjugate gradients, but not for derivatives. Multigrid takes longer to set up than to solve,
+    so it borrows the preconditioner of a solver that it is `like`, for as long as that serves.
     """
 
     def __init__(
@@ -66,6 +108,8 @@ class Solver:
         many: bool = False,
         analyse: Callable[[PETSc.Mat], Cholesky] = Cholesky,
         precision: type = np.float64,
+        tolerance: float = TOLERANCE,
+        like: "Solver | None" = None,
     ) -> None:
         self.name, self.matrix = name, matrix
         size, ranks = matrix.getSize()[0], matrix.comm.size
@@ -78,36 +122,11 @@ class Solver:
         if self._cholesky:
             self.refresh(precision)
             return
-        options: _Options
-        if strategy != "direct":
-            options = {"ksp_type": "cg", "ksp_rtol": _TOLERANCE, "ksp_atol": 1e-300, "ksp_max_it": 5000}
-            options |= _PRECONDITIONERS[strategy]
-            if strategy == "multigrid":
-                options |= _STRETCHED if many else _WARM_START
-        else:
-            options = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
-            if many:
-                options["mat_mumps_icntl_27"] = _BLOCK
-        matrix.setOption(PETSc.Mat.Option.SPD, True)
-        self._ksp = PETSc.KSP().create(matrix.comm)
-        self._ksp.setOperators(matrix)
-        self._set_up(options)
         self._x, self._b = matrix.createVecs()
-        if ranks == 1:  # in parallel, PETSc's own collective garbage collection frees these
-            weakref.finalize(self, self._ksp.destroy).atexit = False
-        else:
-            PETSc.garbage_cleanup(matrix.comm)
-
-    def _set_up(self, options: _Options) -> None:
-        prefix = next(_prefixes)
-        database = PETSc.Options(prefix)
-        self._ksp.setOptionsPrefix(prefix)
-        for key, value in options.items():
-            database[key] = value
-        self._ksp.setFromOptions()
-        self._ksp.setUp()
-        for key in options:
-            del database[key]
+        matrix.setOption(PETSc.Mat.Option.SPD, True)
+        self._many, self._tolerance = many, tolerance
+        self._borrowed = bool(like and strategy == like.strategy == "multigrid")
+        self._krylov: _Krylov = like._krylov if like and self._borrowed else _Krylov(matrix, strategy, many)
 
     def refresh(self, precision: type = np.float64) -> None:
         """Take note that the matrix has new values. PETSc's own solvers notice that themselves, and stay in doubles."""
@@ -117,16 +136,19 @@ class Solver:
 
     def for_derivatives(self) -> Callable[[Array], Array]:
         """`solve`, or a cheaper one where that is allowed: see `precision`."""
-        if not may_round(6 * self.matrix.getSize()[0]):
-            return self.solve
-        return self._factor.rounded.solve if self._factor else partial(self.solve, tolerance=_ROUGH)
+        rough = may_round(6 * self.matrix.getSize()[0])
+        if self._factor:
+            return (self._factor.rounded if rough else self._factor).solve
+        return partial(self.solve, tolerance=_ROUGH if rough else TOLERANCE)
 
-    def solve(self, rhs: Any, tolerance: float = _TOLERANCE) -> Array:
+    def solve(self, rhs: Any, tolerance: float | None = None) -> Array:
         """Solve for one right-hand side (n,), or for a block (n, k), which may be sparse."""
         if self._factor:
             return self._factor.solve(rhs)
         rhs = rhs.toarray() if sparse.issparse(rhs) else rhs
-        self._ksp.setTolerances(rtol=tolerance)
+        ksp, tolerance = self._krylov.serve(self.matrix), tolerance or self._tolerance
+        most = round(_PER_DIGIT * (1 - np.log10(tolerance))) if self._borrowed else _ITERATIONS
+        ksp.setTolerances(rtol=tolerance, max_it=most)
         if rhs.ndim == 2 and self.strategy != "direct":
             # PETSc would take the columns in turn too, but would report only whether the last one converged.
             solution = np.empty(rhs.shape, order="F")
@@ -135,7 +157,7 @@ class Solver:
             return solution
         if rhs.ndim == 1:
             self._b.array_w[:] = rhs
-            self._ksp.solve(self._b, self._x)
+            ksp.solve(self._b, self._x)
             solution = self._x.array_r.copy()
         else:
             sizes = (self.matrix.getSizes()[0], (PETSc.DECIDE, rhs.shape[1]))
@@ -144,10 +166,13 @@ class Solver:
                 PETSc.Mat().createDense(sizes, array=block.ravel(order="F"), comm=self.matrix.comm)
                 for block in (np.asfortranarray(rhs, dtype=float), solution)
             )
-            self._ksp.matSolve(b, x)
+            ksp.matSolve(b, x)
             b.destroy()
             x.destroy()
-        if (reason := self._ksp.getConvergedReason()) < 0:
+        if (reason := ksp.getConvergedReason()) < 0 and self._borrowed:
+            self._krylov, self._borrowed = _Krylov(self.matrix, self.strategy, self._many), False
+            return self.solve(rhs, tolerance)
+        if reason < 0:
             names = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if isinstance(code, int)}
             raise SolverError(f"the {self.strategy} solver for {self.name} failed: {names.get(reason, reason)}")
         return solution

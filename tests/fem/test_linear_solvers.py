@@ -100,7 +100,7 @@ def test_a_search_gets_a_rounded_solve_that_is_still_its_own_transpose(strategy,
     monkeypatch.setattr(precision, "_FEWEST", 0)
     matrix, owned = distributed(cube(7), random := np.random.default_rng(0))
     solver, (x, y) = Solver(matrix, "a test", strategy), 1 + random.standard_normal((2, 343))[:, owned]
-    assert solver.for_derivatives() == solver.solve
+    np.testing.assert_array_equal(solver.for_derivatives()(x), solver.solve(x))
     with precision.approximately():
         rough = solver.for_derivatives()
     assert 1e-10 < COMM.allreduce(np.square(rough(x) - solver.solve(x)).sum()) ** 0.5 < 1e-4
@@ -118,6 +118,21 @@ def test_a_solver_that_starts_from_earlier_solutions_is_not_misled_by_them():
         expected = inverse @ rhs
         tolerance = 1e-10 * np.abs(expected).max()
         np.testing.assert_allclose(solver.solve(rhs[owned]), expected[owned], rtol=0, atol=tolerance)
+
+
+def test_multigrid_borrows_a_preconditioner_for_as_long_as_it_serves():
+    random, built = np.random.default_rng(0), []
+    rhs = random.standard_normal(1000)
+    for spread in (0, 0.1, 3):
+        scale = sparse.diags_array(np.exp(spread * random.standard_normal(1000)))
+        whole = sparse.csr_array(scale @ cube(10) @ scale).sorted_indices()
+        matrix, owned = distributed(whole, np.random.default_rng(1))
+        solver = Solver(matrix, "a test", "multigrid", like=built[-1][0] if built else None)
+        built.append((solver, np.linalg.solve(whole.toarray(), rhs)))
+    for solver, expected in 2 * built:
+        np.testing.assert_allclose(solver.solve(rhs[owned]), expected[owned], atol=1e-9 * np.abs(expected).max())
+    first, near, far = (solver._krylov for solver, _ in built)
+    assert first is near and first is not far
 
 
 @pytest.mark.parametrize("fault", [-1.0, np.nan])
@@ -143,11 +158,11 @@ def test_the_panels_hold_the_factor_and_little_else():
 
 @pytest.mark.parametrize("strategy", ["jacobi", "multigrid"])
 @pytest.mark.parametrize("column", [0, 1, 2])
-def test_a_column_that_does_not_converge_is_reported_wherever_it_stands(column, strategy):
+def test_a_column_that_does_not_converge_is_reported_wherever_it_stands(column, strategy, monkeypatch):
     random = np.random.default_rng(0)
     matrix, owned = distributed(graph_matrix(random, 200, 3), random)
     solver, block = Solver(matrix, "a test", strategy, many=True), np.zeros((200, 3))
-    solver._ksp.setTolerances(max_it=1)
+    monkeypatch.setattr(solvers, "_ITERATIONS", 1)
     block[:, column] = random.standard_normal(200)
     with pytest.raises(SolverError, match="a test failed: DIVERGED"):
         solver.solve(block[owned])

@@ -24,6 +24,9 @@ from fe_swi.groundwater.aquifer import Aquifer
 from fe_swi.solvers.linear import Strategy
 from fe_swi.solvers.precision import stored
 
+#: The share of the volume error that an iterative solver may leave.
+_CLOSURE = 1e-11
+
 
 @dataclass(frozen=True)
 class Corrected:
@@ -39,7 +42,9 @@ class VolumeCorrection:
         grid = self._grid = aquifer.grid
         self._aquifer, conductance = aquifer, two_point(grid, aquifer.tensor())
         reaction = anchor(grid, conductance)
-        self._potential = TwoPoint(grid, conductance, "the volume correction", None, reaction, strategy)
+        self._potential = TwoPoint(
+            grid, conductance, "the volume correction", None, reaction, strategy, tolerance=_CLOSURE
+        )
         self._across = self._potential.transmissibility[grid.cell_facets]
 
     def linearise_transmissibility(self, d_permeability: Variation, d_anisotropy: Variation) -> Variation:
