@@ -11,8 +11,9 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
+from coast import CELLS, write_coast
 from scipy.spatial import KDTree
-from speed_table import NEWTON, M
+from speed_table import COAST, NEWTON, M
 from timing import Timing, measure, run_product
 from workloads import cell_size, write_window
 
@@ -52,7 +53,7 @@ class Bench:
     def out(self) -> Path:
         return self.scratch / "out"
 
-    def simulate_window(self, large: bool = False, ranks: int = 1) -> Timing:
+    def simulate_window(self, large: bool = False, ranks: int | None = None) -> Timing:
         timing = run_product("simulate", self.window, self.out, "--set", self.mesh(large), ranks=ranks)
         return replace(timing, accuracy=self.window_error(fe_swi.Result.load(self.out).probe))
 
@@ -110,7 +111,7 @@ def large_window(bench: Bench) -> Timings:
 def two_ranks(bench: Bench) -> Timings:
     """One rank and two take turns, and each is given its median of three."""
     turns = [[bench.simulate_window(True, ranks) for ranks in (1, 2)] for _ in range(1 if bench.quick else 3)]
-    for name, timings in zip(("large window", "two ranks"), zip(*turns, strict=True), strict=True):
+    for name, timings in zip(("one rank", "two ranks"), zip(*turns, strict=True), strict=True):
         yield name, _median(timings)
 
 
@@ -136,6 +137,22 @@ def dunes(bench: Bench) -> Timings:
         yield NEWTON, replace(measure(["mf6"], model.folder)[0], accuracy=error(model.last_salinity))
     else:
         _skip(NEWTON, "it needs mf6 on the PATH")
+
+
+def coast(bench: Bench) -> Timings:
+    """Neither program is a reference for the other, so the accuracy is how far they differ."""
+    case, mesh = write_coast(bench.scratch / "coast"), cell_size((100, 250, 2) if bench.quick else CELLS)
+    timing = run_product("simulate", case, bench.out, "--set", mesh)
+    if shutil.which("mf6"):
+        from peer_modflow_coast import Coast
+
+        model = Coast(case, mesh, bench.scratch / "coast-modflow")
+        yield COAST, measure(["mf6"], model.folder)[0]
+        gaps = fe_swi.Result.load(bench.out).probe(model.centres.reshape(-1, 3)) - model.last_salinity().ravel()
+        timing = replace(timing, accuracy=f"rms difference {_rms(gaps[np.isfinite(gaps)]):.4f}")
+    else:
+        _skip(COAST, "it needs mf6 on the PATH")
+    yield "coast", timing
 
 
 def sweeps(bench: Bench) -> Timings:
@@ -199,6 +216,27 @@ def delta(bench: Bench) -> Timings:
         yield "SimPEG", scored(timing, salinity, _chi2(ert, found["resistance"]))
 
 
+def estuary(bench: Bench) -> Timings:
+    yield from _rough_site(bench, "estuary", "estuary")
+
+
+def uncertainty(bench: Bench) -> Timings:
+    yield from _rough_site(bench, "uncertainty", "estuary", "--set", "inversion.uncertainty=true")
+
+
+def island(bench: Bench) -> Timings:
+    yield from _rough_site(bench, "island", "island")
+
+
+def _rough_site(bench: Bench, name: str, site: str, *options: str) -> Timings:
+    if home := bench.find(f"cases/{site}"):
+        mesh = ("--set", cell_size((40, 40, 6))) if bench.quick else ()
+        timing, estimate = bench.invert(home / "invert.toml", "admm", *mesh, *options)
+        points, truth = _read(home / "truth.csv", "end")
+        error, chi2 = _rms(estimate.probe(points) - truth), estimate.summary["chi2"]["ert"]
+        yield name, replace(timing, accuracy=f"rms error {error:.4f}, χ² {chi2:.2f}")
+
+
 def borkum(bench: Bench) -> Timings:
     if not (bench.find("field/borkum-beach") and (case := bench.find("cases/borkum-beach/case.toml"))):
         return
@@ -218,7 +256,10 @@ def borkum(bench: Bench) -> Timings:
 
 ROWS: dict[str, Callable[[Bench], Timings]] = {
     row.__name__.replace("_", "-"): row
-    for row in (window, large_window, two_ranks, dunes, sweeps, admm, large_admm, delta, borkum)
+    for row in (
+        *(window, large_window, two_ranks, dunes, coast, sweeps),
+        *(admm, large_admm, delta, estuary, uncertainty, island, borkum),
+    )
 }
 
 

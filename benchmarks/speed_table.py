@@ -9,7 +9,7 @@ from timing import Timing
 
 #: The timing that is the unit of the table.
 M = "MODFLOW 6"
-NEWTON = "MODFLOW 6, Newton"
+NEWTON, COAST = "MODFLOW 6, dunes", "MODFLOW 6, coast"
 
 
 @dataclass(frozen=True)
@@ -26,18 +26,22 @@ class Line:
 
 
 LINES = (
-    Line("Case 1's window, 100 steps", "window", M, "M / 4", 1 / 4, M),
+    Line("Case 1's window, 100 steps", "window", M, "0.2 M", 0.2, M),
     Line("The same, ten times the cells", "large window", "window", "15 × window", 15, "window"),
+    Line("The same on two ranks", "two ranks", "one rank", "one rank / 1.5", 1 / 1.5, "one rank"),
     Line("The dunes' water table, 480 steps", "dunes", NEWTON, "MODFLOW 6 / 2", 1 / 2, NEWTON),
+    Line("The coast, 500,000 cells", "coast", COAST, "MODFLOW 6 / 4", 1 / 4, COAST),
     Line("One tangent sweep", "tangent", "forward run", "1 × forward run", 1, "forward run"),
     Line("One adjoint sweep", "adjoint", "forward run", "1 × forward run", 1, "forward run"),
-    Line("Case 1 by ADMM", "ADMM", M, "5 M, 2 GB", 5, M, 2),
-    Line("The same, ten times the cells", "large ADMM", "ADMM", "20 × ADMM, 12 GB", 20, "ADMM", 12),
-    Line("The delta by ADMM", "delta", "SimPEG", "8 M", 8, M),
-    Line("The Borkum line", "Borkum", "pyGIMLi", "2 M", 2, M),
-    Line("The large window on two ranks", "two ranks", "large window", "large window / 1.5", 1 / 1.5, "large window"),
+    Line("Case 1 by ADMM", "ADMM", M, "2 M, 2 GB", 2, M, 2),
+    Line("The same, ten times the cells", "large ADMM", "ADMM", "12 × ADMM, 5 GB", 12, "ADMM", 5),
+    Line("The delta", "delta", "SimPEG", "4 M", 4, M),
+    Line("The estuary", "estuary", M, "10 M, 3 GB", 10, M, 3),
+    Line("The same, with uncertainty", "uncertainty", "estuary", "2 × estuary", 2, "estuary"),
+    Line("The island", "island", "estuary", "2 × estuary, 4 GB", 2, "estuary", 4),
+    Line("The Borkum line", "Borkum", "pyGIMLi", "0.5 M", 0.5, M),
 )
-_PEERS = (M, NEWTON, "SimPEG", "pyGIMLi")
+_PEERS = (M, NEWTON, COAST, "SimPEG", "pyGIMLi")
 _HEADER = ("Work", "Seconds", "In M", "Against", "Ratio", "Target", "Met", "Peak GB", "Accuracy")
 
 

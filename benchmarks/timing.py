@@ -31,8 +31,8 @@ class Timing:
     accuracy: str = ""
 
 
-def measure(command: Sequence[object], folder: Path | None = None) -> tuple[Timing, str]:
-    """Run a command in `folder`, on one thread to a process. Returns its timing and its standard output."""
+def measure(command: Sequence[object], folder: Path | None = None, threads: bool = False) -> tuple[Timing, str]:
+    """Run a command in `folder`, on one thread unless it may choose its `threads`. Returns timing and output."""
     words, peak, ended = [str(word) for word in command], 0, threading.Event()
 
     def watch() -> None:
@@ -43,7 +43,7 @@ def measure(command: Sequence[object], folder: Path | None = None) -> tuple[Timi
     cpu, started = _children_cpu(), time.perf_counter()
     pipe = subprocess.PIPE
     with subprocess.Popen(
-        words, cwd=folder, env=os.environ | _ONE_THREAD, stdout=pipe, stderr=pipe, text=True
+        words, cwd=folder, env=os.environ | ({} if threads else _ONE_THREAD), stdout=pipe, stderr=pipe, text=True
     ) as process:
         threading.Thread(target=watch, daemon=True).start()
         output, messages = process.communicate()
@@ -54,10 +54,11 @@ def measure(command: Sequence[object], folder: Path | None = None) -> tuple[Timi
     return timing, output
 
 
-def run_product(command: str, case: Path, out: Path, *options: str, ranks: int = 1) -> Timing:
-    """Time `fe-swi COMMAND CASE -o OUT`, as a user starts it. Clearing the last run's output is not timed."""
+def run_product(command: str, case: Path, out: Path, *options: str, ranks: int | None = None) -> Timing:
+    """Time `fe-swi COMMAND CASE -o OUT`, as a user starts it. Given `ranks`, each has one thread."""
     shutil.rmtree(out, ignore_errors=True)
-    return measure([sys.executable, "-m", "fe_swi", "--ranks", ranks, command, case, "-o", out, *options])[0]
+    words = [sys.executable, "-m", "fe_swi", "--ranks", ranks or 1, command, case, "-o", out, *options]
+    return measure(words, threads=ranks is None)[0]
 
 
 def _children_cpu() -> float:

@@ -21,19 +21,19 @@ def rows(timings):
 
 
 def test_ratios_are_to_modflow_and_to_the_peer():
-    window, modflow, delta, simpeg = rows({M: (16, 0.1), "window": (4, 0.5), "delta": (160, 1), "SimPEG": (320, 3)})
-    assert (window["In M"], window["Met"], modflow["In M"]) == ("0.25", "yes", "1")
+    window, modflow, delta, simpeg = rows({M: (16, 0.1), "window": (3, 0.5), "delta": (160, 1), "SimPEG": (320, 3)})
+    assert (window["In M"], window["Met"], modflow["In M"]) == ("0.188", "yes", "1")
     assert (delta["In M"], delta["Ratio"], delta["Met"]) == ("10", "0.5", "**no**")
     assert (simpeg["Work"], simpeg["In M"], simpeg["Peak GB"]) == ("*SimPEG*", "20", "3.00")
 
 
-@pytest.mark.parametrize(("admm", "met"), [((50, 2), "yes"), ((51, 2), "**no**"), ((50, 2.1), "**no**")])
+@pytest.mark.parametrize(("admm", "met"), [((20, 2), "yes"), ((21, 2), "**no**"), ((20, 2.1), "**no**")])
 def test_a_target_holds_both_time_and_memory(admm, met):
     assert rows({M: (10, 0.1), "ADMM": admm})[0]["Met"] == met
 
 
 def test_without_modflow_only_the_products_own_ratios_are_judged():
-    window, large, two = rows({"window": (4, 1), "large window": (40, 1), "two ranks": (30, 1)})
+    window, large, two = rows({"window": (4, 1), "large window": (40, 1), "one rank": (40, 1), "two ranks": (30, 1)})
     assert (window["In M"], window["Ratio"], window["Met"]) == ("", "", "")
     assert (large["Ratio"], large["Met"], two["Ratio"], two["Met"]) == ("10", "yes", "0.75", "**no**")
 
