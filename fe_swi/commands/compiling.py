@@ -23,6 +23,7 @@ from fe_swi.inversion.options import Options
 from fe_swi.mesh.layered import Stratum, layered_mesh
 from fe_swi.observations.ert import Ert
 from fe_swi.observations.samples import Samples
+from fe_swi.solvers.precision import approximately
 
 
 def warm_up() -> None:
@@ -42,7 +43,9 @@ def warm_up() -> None:
             data = [Samples(np.array([[3.0, 3.0, -5.0]]), values=np.ones(1), errors=0.1)]
             surveys = [Ert(model, values=np.ones(1), errors=0.1) for model in models]
             model = CoupledModel(groundwater, Archie(0.3, 1.5, 0.05, 5.0), [*surveys, *data])
-            estimate(model, 0.1, "joint", Options(estimate=("initial", "permeability"), max_iterations=1))
+            for fewest in (np.inf, 0):
+                with approximately(fewest):
+                    estimate(model, 0.1, "joint", Options(estimate=("initial", "permeability"), max_iterations=1))
             fixed_ground = Trajectory(groundwater, np.full(domain.owned, 0.1), {}, [("salinity", 1e5)])
             fixed_ground.adjoint(fixed_ground.tangent({"initial": np.ones(domain.owned)}))
         finally:

@@ -218,6 +218,7 @@ def _spelt_out(text: str) -> str:
     return text.strip()
 
 
+@lru_cache(maxsize=4096)
 def _meanings(text: str, any_case: bool) -> list[_Unit]:
     """Every unit that the text can stand for. All that follows a slash divides."""
     rest = _spelt_out(text)

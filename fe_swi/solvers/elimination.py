@@ -16,6 +16,8 @@ from fe_swi.threads import side_by_side, workers
 
 #: The floating-point operations from which a factorisation is shared out, and the most of them in one branch.
 _LARGE, _BRANCH = 5e8, 0.1
+#: Up to this many columns, and this many multiplications in an update, plain loops are faster than a call of BLAS.
+_FEW, _SMALL = 12, 1500
 
 
 class Updates(NamedTuple):
@@ -167,7 +169,10 @@ def _eliminate(
                 into, taken = uintp(offset + targets[j] * height), uintp(j * m)
                 for i in range(uintp(j), uintp(m)):
                     values[into + targets[i]] += update[taken + i]
-        if finish and s < len(firsts) - 2:
+        if finish and s < len(firsts) - 2 and width <= _FEW:
+            if not _finish(values, offset, width, height):
+                return False
+        elif finish and s < len(firsts) - 2:
             diagonal = values, offset, height
             blas.factorise(width, diagonal, status)
             if status[0] or not np.isfinite(values[offset + (width - 1) * (height + 1)]):
@@ -177,10 +182,27 @@ def _eliminate(
     return True
 
 
+@njit(cache=True, fastmath=SUMS, error_model="numpy")
+def _finish(values: Array, offset: int, width: int, height: int) -> bool:
+    """Eliminates a panel's own columns."""
+    for j in range(width):
+        column = uintp(offset + j * height)
+        for k in range(j):
+            earlier, factor = uintp(offset + k * height), values[offset + k * height + j]
+            for i in range(uintp(j), uintp(height)):
+                values[column + i] -= factor * values[earlier + i]
+        if not 0 < values[column + uintp(j)] < np.inf:
+            return False
+        scale = 1 / np.sqrt(values[column + uintp(j)])
+        for i in range(uintp(j), uintp(height)):
+            values[column + i] *= scale
+    return True
+
+
 @njit(cache=True, fastmath=SUMS, inline="always")
 def _update(values: Array, start: int, stride: int, depth: int, m: int, n: int, update: Array) -> None:
     """The lower part of `update` (m, n) ← −B B[:n]ᵀ, for the block B (m, depth) at `start`."""
-    if depth > NARROW:
+    if depth > NARROW and depth * m * n > _SMALL:
         block = values, start, stride
         blas.negated_square(n, depth, block, (update, 0, m))
         if m > n:

@@ -15,22 +15,25 @@ from fe_swi.solvers import Array
 
 #: An array of fewer entries stays in the processor's cache, and would gain nothing.
 _FEWEST = 30_000
-_searching = ContextVar("searching", default=False)
+_fewest = ContextVar("fewest", default=np.inf)
 
 
 @contextmanager
-def approximately() -> Iterator[None]:
-    """In this block, large derivatives that are recorded, and ERT's readings, may be right to only about 1e-4."""
-    token = _searching.set(True)
+def approximately(fewest: float | None = None) -> Iterator[None]:
+    """In this block, large derivatives that are recorded, and ERT's readings, may be right to only about 1e-4.
+
+    Large is from the `fewest` entries on.
+    """
+    token = _fewest.set(min(_fewest.get(), _FEWEST if fewest is None else fewest))
     try:
         yield
     finally:
-        _searching.reset(token)
+        _fewest.reset(token)
 
 
 def may_round(entries: float) -> bool:
     """Whether so many numbers may be in single precision here."""
-    return _searching.get() and entries >= _FEWEST
+    return entries >= _fewest.get()
 
 
 def stored(factors: Array) -> Array:

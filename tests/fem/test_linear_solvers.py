@@ -96,12 +96,11 @@ def test_work_that_is_shared_among_cores_gives_the_same_solution(kind, tolerance
 
 
 @pytest.mark.parametrize(("strategy", "asymmetry"), [("direct", 1e-13), ("jacobi", 1e-5)])
-def test_a_search_gets_a_rounded_solve_that_is_still_its_own_transpose(strategy, asymmetry, monkeypatch):
-    monkeypatch.setattr(precision, "_FEWEST", 0)
+def test_a_search_gets_a_rounded_solve_that_is_still_its_own_transpose(strategy, asymmetry):
     matrix, owned = distributed(cube(7), random := np.random.default_rng(0))
     solver, (x, y) = Solver(matrix, "a test", strategy), 1 + random.standard_normal((2, 343))[:, owned]
     np.testing.assert_array_equal(solver.for_derivatives()(x), solver.solve(x))
-    with precision.approximately():
+    with precision.approximately(0):
         rough = solver.for_derivatives()
     assert 1e-10 < COMM.allreduce(np.square(rough(x) - solver.solve(x)).sum()) ** 0.5 < 1e-4
     assert COMM.allreduce(y @ rough(x)) == pytest.approx(COMM.allreduce(x @ rough(y)), rel=asymmetry)

@@ -95,11 +95,10 @@ def test_several_ranks_agree_with_one(ranks):
 
 @pytest.mark.parametrize(("tolerated", "rounds"), [(3e-4, True), (1e-12, False)])
 def test_a_search_rounds_the_readings_only_where_that_serves(tolerated, rounds, monkeypatch):
-    monkeypatch.setattr(precision, "_FEWEST", 0)
     monkeypatch.setattr("fe_swi.geophysics.ert.model._ROUNDED", tolerated)
     model = ResistivityModel(site(3), line(remote=False), GROUNDS[0])
     log_sigma = np.random.default_rng(0).normal(-3, 1, model.domain.owned)
-    with precision.approximately():
+    with precision.approximately(0):
         searched = model.predict(log_sigma)
     reported = model.predict(log_sigma)
     model.predict(2 * log_sigma)
