@@ -19,8 +19,8 @@ class Coast:
     """Writes the model into `folder`. Like fe-swi, it saves head and salinity at every step."""
 
     def __init__(self, file: Path, mesh: str, folder: Path) -> None:
-        self.folder, case = folder, load_case(file, [mesh])
-        self._case: Any = case
+        case: Any = load_case(file, [mesh])
+        self.folder, self._case = folder, case
         self._law = IdealMixing(case.fluid.sea_density / case.fluid.fresh_density - 1)
         #: MODFLOW counts from the top, and from the north.
         self.centres = centres(file, mesh)[::-1, ::-1]

@@ -14,7 +14,7 @@ class Anderson:
         self._comm, self._weight, self._depth, self._damping = comm, weight, depth, damping
         self._last: tuple[Array, Array] | None = None
         #: The differences between successive images, and between their residuals. The oldest is written over.
-        self._images = self._residuals = np.empty(0)
+        self._images = self._residuals = np.empty((0, 0))
         self._count, self._counted = 0, np.flatnonzero(weight)
 
     def jump(self, point: Array, image: Array) -> Array:

@@ -36,8 +36,8 @@ class Elimination:
     def __init__(self, shape: Supernodes, starts: Array, indices: Array) -> None:
         self.shape, self._pattern = shape, (starts, indices)
         self._owner = np.repeat(np.arange(len(shape.firsts) - 1), np.diff(shape.firsts))
-        *lists, self._parent, self._work = _updates(shape, self._owner)
-        self._updates = Updates(*lists, np.argsort(shape.order), int(np.diff(shape.offsets).max()))
+        firsts, entries, self._parent, self._work = _updates(shape, self._owner)
+        self._updates = Updates(firsts, entries, np.argsort(shape.order), int(np.diff(shape.offsets).max()))
         #: The top panel of each panel's branch, or -1 in the trunk.
         self._branch = _branches(self._parent, self._work, _BRANCH * self._work.sum())
 

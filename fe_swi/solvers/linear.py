@@ -58,7 +58,7 @@ class _Krylov:
     def __init__(self, matrix: PETSc.Mat, strategy: Strategy, many: bool) -> None:
         options: _Options
         if strategy != "direct":
-            options = {"ksp_type": "cg", "ksp_atol": 1e-300} | _PRECONDITIONERS[strategy]
+            options = {"ksp_type": "cg", "ksp_atol": 1e-300, **_PRECONDITIONERS[strategy]}
             if strategy == "multigrid":
                 options |= _STRETCHED if many else _WARM_START
         else:
