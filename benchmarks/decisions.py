@@ -15,6 +15,7 @@ from typing import Any
 from unittest import mock
 
 import numpy as np
+from scipy.special import softmax
 
 import fe_swi
 import fe_swi.commands
@@ -37,8 +38,8 @@ THRESHOLD, ERROR, HEAD_ERROR, MOST = 0.05, 0.02, 0.01, 2 / DAY
 #: The pumping whose forecast a new well is to improve.
 DEMAND = 1.2 / DAY
 RISKS = (0.1, 0.2, 0.3, 0.5)
-#: How many truths the pool has for each that is inverted.
-_POOL = 300
+#: How many truths the pool has for each that is inverted, and in how many of them each plan is run.
+_POOL, _ALIKE = 300, 50
 _SITE = """
 [mesh]
 {mesh}
@@ -145,20 +146,27 @@ class Pool:
 
     def __init__(self, study: Study, outcome: Callable[[dict], tuple[np.ndarray, np.ndarray]], count: int) -> None:
         random = np.random.default_rng([1, 1])
-        rows = [(samples, heads, *outcome(true)) for true, samples, heads in (study.draw(random) for _ in range(count))]
-        samples, heads, offered, self._forecasts = map(np.array, zip(*rows, strict=True))
+        self._truths, *read = zip(*(study.draw(random) for _ in range(count)), strict=True)
+        samples, heads, offered, self._forecasts = map(
+            np.array, (*read, *zip(*map(outcome, self._truths), strict=True))
+        )
         self._data, self._offered = np.hstack([samples, heads]), random.normal(offered, ERROR)
         self._errors = np.repeat([ERROR, HEAD_ERROR], [samples.shape[1], heads.shape[1]])
+
+    def _weights(self, data: np.ndarray) -> np.ndarray:
+        misfits = np.sum(((self._data - data) / self._errors) ** 2, axis=1)
+        return softmax(-misfits / 2)
+
+    def alike(self, data: np.ndarray, random: np.random.Generator) -> list[dict]:
+        """Some truths, drawn by how well they fit the `data`."""
+        return [self._truths[i] for i in random.choice(len(self._truths), _ALIKE, p=self._weights(data))]
 
     def errors(self, data: np.ndarray, chosen: np.ndarray) -> np.ndarray:
         """The forecast's mean squared error over the truths that fit the `data`, without the `chosen` samples and with.
 
         Each truth is forecast by a regression on all the others.
         """
-        misfits = np.sum(((self._data - data) / self._errors) ** 2, axis=1)
-        roots = np.exp((misfits.min() - misfits) / 4)[:, None]
-        roots /= np.linalg.norm(roots)
-        found = []
+        roots, found = np.sqrt(self._weights(data))[:, None], []
         for basis in (roots, np.linalg.qr(np.hstack([roots, roots * self._offered[:, chosen]]))[0]):
             left = roots * self._forecasts - basis @ (basis.T @ (roots * self._forecasts))
             found.append(np.sum((left / (1 - np.sum(basis**2, axis=1, keepdims=True))) ** 2))
@@ -209,6 +217,9 @@ def truths(folder: Path, count: int) -> None:
         found = {
             "planned": chosen["safe"],
             "failed": actual.margins.max() > 0,
+            "chance": np.mean(
+                [Run(limits, x, np.array([chosen["yield"]])).margins.max() > 0 for x in pool.alike(data, random)]
+            ),
             "over": [np.interp(risk, chosen.get("risks", [0]), chosen.get("yields", [0])) > safe for risk in RISKS],
             "tested": chosen.get("verification", {}).get("chance", np.nan),
             "share": chosen["yield"] / safe if safe else np.nan,
@@ -233,6 +244,7 @@ def truths(folder: Path, count: int) -> None:
         ("Measure", "Value"),
         ("Truths with a safe rate", f"{len(found)} of {count}"),
         ("Plans at a risk of 10 % that failed in the truth", column["failed"].sum()),
+        ("Share in which they fail, of all truths with such data", column["chance"].mean()),
         *(
             (f"Yields at a risk of {risk:.0%} above the true one", n)
             for risk, n in zip(RISKS, column["over"].sum(axis=0), strict=True)
