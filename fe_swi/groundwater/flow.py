@@ -34,7 +34,7 @@ _ROUGH = 1e-6, 1e-5
 _CONTRACTION = 0.05
 #: How many factorisations are kept, for the sets of facets that a changing level wets.
 _KEPT = 8
-#: A matrix that changes in every step is factorised only up to this share of the usual unknowns.
+#: On boxes in 3-D, a matrix that changes in every step is factorised only up to this share of the usual unknowns.
 _OFTEN = 0.2
 #: How closely an iterative solver finds each of Newton's steps.
 _INEXACT = 1e-3
@@ -79,13 +79,16 @@ class Darcy:
     """The flow through one aquifer."""
 
     def __init__(self, forms: Forms, aquifer: Aquifer, strategy: Strategy = "auto") -> None:
-        self.grid, self.forms, self.aquifer, self._strategy = aquifer.grid, forms, aquifer, strategy
+        self.grid, self.forms, self.aquifer = aquifer.grid, forms, aquifer
         own = aquifer.coefficients
         self.laws = [form.apart(own) for form in forms.laws]
         self._laws = [*self.laws, *forms.heads]
         self._terms = {name: form.apart(own) for name, form in forms.balance.items()}
         every = [*self._laws, *self._terms.values()]
         self.linear = all(form.affine or not form.inputs & {"head", "flux"} for form in every)
+        grid = self.grid
+        large = grid.dim == 3 and grid.boxes and grid.index_map.size_global > _OFTEN * direct_limit(grid.comm.size)
+        self._strategy: Strategy = "multigrid" if strategy == "auto" and large and not self.linear else strategy
         self._flat = reshaped((self.grid.cells, 1), (self.grid.cells,))
         self._solvers: list[tuple[list[Array], Hybridised]] = []
         self._eliminated: tuple[list[Array], Eliminated] | None = None
@@ -114,20 +117,9 @@ class Darcy:
             last = self._eliminated[1] if self._eliminated else None
             self._eliminated = of_flux, Eliminated(grid, mass, gradient[:, :, 0], divergence[:, 0], last)
         reaction = reaction.ravel() + np.zeros(grid.cells)
-        strategy, unknowns = self._strategy, grid.index_map.size_global * (1 if grid.boxes else grid.width / 2)
-        if (
-            strategy == "auto"
-            and not self.linear
-            and grid.dim == 3
-            and unknowns > _OFTEN * direct_limit(grid.comm.size)
-        ):
-            strategy = "multigrid"
-        options = (
-            {}
-            if self.linear
-            else {"tolerance": _INEXACT, "like": self._solvers[0][1].solver if self._solvers else None}
-        )
-        solver = Hybridised(grid, self._eliminated[1], reaction, dirichlet, "flow", strategy, **options)
+        like = self._solvers[0][1].solver if self._solvers else None
+        options = {} if self.linear else {"tolerance": _INEXACT, "like": like}
+        solver = Hybridised(grid, self._eliminated[1], reaction, dirichlet, "flow", self._strategy, **options)
         self._solvers = [(key, solver), *self._solvers[: _KEPT - 1 if self.linear else 0]]
         return solver
 

@@ -15,6 +15,7 @@ from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
+from mpi4py import MPI
 
 from fe_swi.errors import SolverError
 from fe_swi.fem.operators import Array
@@ -93,9 +94,7 @@ class Members:
             with suppress(SolverError):
                 point = at((self._linear(draw) - draw.prior).reshape(shape))
                 secants, steps = islice(secant_steps(self._space, at, point, self._beta), _SECANTS), 0
-                while (
-                    misfit := total(best.comm, np.square(point.residual.value + target).sum())
-                ) > self._target_misfit:
+                while (misfit := _squares(best.comm, point.residual.value + target)) > self._target_misfit:
                     if nearer := next(secants, None):
                         point = nearer
                     elif (steps := steps + 1) <= _STEPS:
@@ -110,3 +109,7 @@ class Members:
             "so the deviations and bands are too narrow"
         )
         return evaluate(best.z)
+
+
+def _squares(comm: MPI.Comm, x: Array) -> float:
+    return float(total(comm, x @ x))

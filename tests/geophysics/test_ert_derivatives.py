@@ -58,7 +58,9 @@ def test_multigrid_gives_the_readings_of_a_factorisation(dim, ground, monkeypatc
     fields = np.random.default_rng(0).normal(-3, 1, (2, domain.owned))
     expected = list(map(ResistivityModel(domain, survey, ground).predict, fields))
     monkeypatch.setattr(solvers, "_DIRECT", 0)
-    np.testing.assert_allclose(list(map(ResistivityModel(domain, survey, ground).predict, fields)), expected, rtol=1e-7)
+    model = ResistivityModel(domain, survey, ground)
+    np.testing.assert_allclose(list(map(model.predict, fields)), expected, rtol=1e-7)
+    assert model._system._solver._krylov.ksp.getIterationNumber() < 60
 
 
 def test_a_jacobian_that_is_too_large_to_store(monkeypatch):

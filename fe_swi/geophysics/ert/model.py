@@ -219,10 +219,8 @@ class ResistivityModel:
             exact, self._served = self._readings @ self._system.solve(coefficients)[1].ravel(), spread + _RETEST
         with suppress(SolverError):
             found = self._system.solve(coefficients, np.float32)
-            if (
-                exact is None
-                or np.mean(np.abs(self._readings @ found[1].ravel() - exact) > _ROUNDED * np.abs(exact)) < 0.01
-            ):
+            rounded = self._readings @ found[1].ravel()
+            if exact is None or np.mean(np.abs(rounded - exact) > _ROUNDED * np.abs(exact)) < 0.01:
                 return found
         self._served = None
         return None
