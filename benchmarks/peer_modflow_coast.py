@@ -25,11 +25,12 @@ class Coast:
         #: MODFLOW counts from the top, and from the north.
         self.centres = centres(file, mesh)[::-1, ::-1]
         (layers, rows, columns, _), (dx, dy, dz) = self.centres.shape, self._case.mesh.cell_size
+        self.sizes = np.array([dx, dy, dz])
         self._z, start = self.centres[:, 0, 0, 2], self._case.initial.salinity
         cells = {"nlay": layers, "nrow": rows, "ncol": columns, "delr": dx, "delc": dy}
         cells |= {"top": self._z[0] + dz / 2, "botm": self._z - dz / 2}
-        section = start.values[KDTree(start.points).query(self.centres[:, :1])[1]]
-        write_newton(folder, case, cells, self._flow, self._law.concentration(section).repeat(rows, axis=1))
+        salinity = start.values[KDTree(start.points).query(self.centres)[1]]
+        write_newton(folder, case, cells, self._flow, self._law.concentration(salinity))
 
     def _flow(self, model: mf6.ModflowGwf, rains: list[float]) -> None:
         case, z, (dx, dy, dz) = self._case, self._z, self._case.mesh.cell_size
@@ -50,8 +51,15 @@ class Coast:
             rates += [((k, row, column), rate * lengths[k]) for k in np.flatnonzero(lengths > 0)]
         mf6.ModflowGwfwel(model, stress_period_data=rates)
 
-    def last_salinity(self) -> Array:
-        """At `centres`, once `mf6` has run. A dry cell has NaN."""
-        with flopy.utils.HeadFile(self.folder / "salt.ucn", text="concentration") as file:
-            found = file.get_data()
+    def salinity(self, step: int = 0) -> Array:
+        """At `centres`, after so many steps or else at the end, once `mf6` has run. A dry cell has NaN."""
+        found = self._read("salt.ucn", "concentration", step)
         return self._law.salinity(np.where(np.abs(found) < 2, found, np.nan))
+
+    def head(self, step: int = 0) -> Array:
+        """The same of the level in a piezometer that holds the cell's own water."""
+        return self._read("flow.hds", "head", step)
+
+    def _read(self, name: str, text: str, step: int) -> Array:
+        with flopy.utils.HeadFile(self.folder / name, text=text) as file:
+            return np.asarray(file.get_data(totim=file.get_times()[step - 1]))

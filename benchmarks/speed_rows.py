@@ -140,19 +140,27 @@ def dunes(bench: Bench) -> Timings:
 
 
 def coast(bench: Bench) -> Timings:
-    """Neither program is a reference for the other, so the accuracy is how far they differ."""
+    """Neither program is a reference for the other's run, but MODFLOW's is the truth of the inversion."""
     case, mesh = write_coast(bench.scratch / "coast"), cell_size((100, 250, 2) if bench.quick else CELLS)
     timing = run_product("simulate", case, bench.out, "--set", mesh)
-    if shutil.which("mf6"):
-        from peer_modflow_coast import Coast
+    if not shutil.which("mf6"):
+        _skip(f"{COAST}, and the inversion of its data", "it needs mf6 on the PATH")
+        yield "coast", timing
+        return
+    from coast_data import write_inversion
+    from peer_modflow_coast import Coast
 
-        model = Coast(case, mesh, bench.scratch / "coast-modflow")
-        yield COAST, measure(["mf6"], model.folder)[0]
-        gaps = fe_swi.Result.load(bench.out).probe(model.centres.reshape(-1, 3)) - model.last_salinity().ravel()
-        timing = replace(timing, accuracy=f"rms difference {_rms(gaps[np.isfinite(gaps)]):.4f}")
-    else:
-        _skip(COAST, "it needs mf6 on the PATH")
-    yield "coast", timing
+    model = Coast(case, mesh, bench.scratch / "coast-modflow")
+    yield COAST, measure(["mf6"], model.folder)[0]
+
+    def gap(result: fe_swi.Result, field: str = "salinity") -> float:
+        gaps = result.probe(model.centres.reshape(-1, 3), field) - model.salinity().ravel()
+        return _rms(gaps[np.isfinite(gaps)])
+
+    yield "coast", replace(timing, accuracy=f"rms difference {gap(fe_swi.Result.load(bench.out)):.4f}")
+    timing, estimate = bench.invert(write_inversion(case.parent, model), "admm", "--set", mesh)
+    errors = f"rms error {gap(estimate):.4f}; the first guess's is {gap(estimate, 'first_guess'):.4f}"
+    yield "coast inversion", replace(timing, accuracy=f"{errors}; χ² {estimate.summary['chi2']['em']:.2f}")
 
 
 def sweeps(bench: Bench) -> Timings:

@@ -9,6 +9,8 @@ from timing import Timing
 
 #: The timing that is the unit of the table.
 M = "MODFLOW 6"
+#: The unit of a target that is a time on the clock.
+SECOND = "second"
 NEWTON, COAST = "MODFLOW 6, dunes", "MODFLOW 6, coast"
 
 
@@ -39,6 +41,7 @@ LINES = (
     Line("The estuary", "estuary", M, "10 M, 3 GB", 10, M, 3),
     Line("The same, with uncertainty", "uncertainty", "estuary", "2 × estuary", 2, "estuary"),
     Line("The island", "island", "estuary", "2 × estuary, 4 GB", 2, "estuary", 4),
+    Line("The coast, from 5,000 soundings", "coast inversion", "coast", "1 h, 16 GB", 3600, SECOND, 16),
     Line("The Borkum line", "Borkum", "pyGIMLi", "0.5 M", 0.5, M),
 )
 _PEERS = (M, NEWTON, COAST, "SimPEG", "pyGIMLi")
@@ -76,8 +79,8 @@ def table(timings: Mapping[str, Timing]) -> str:
         timing, against, met = timings[line.name], "", ""
         if line.peer in timings:
             against = f"{line.peer}, {timings[line.peer].seconds:.1f} s"
-        if line.unit in timings:
-            fast = timing.seconds <= line.limit * timings[line.unit].seconds
+        if line.unit in (SECOND, *timings):
+            fast = timing.seconds <= line.limit * (1 if line.unit == SECOND else timings[line.unit].seconds)
             met = "yes" if fast and timing.gigabytes <= line.gigabytes else "**no**"
         rows.append(row(line.work, line.name, (against, ratio(line.name, line.peer), line.target, met)))
         if line.peer in peers:

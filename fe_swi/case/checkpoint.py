@@ -23,7 +23,7 @@ from fe_swi.results.output import CHECKPOINT
 if TYPE_CHECKING:
     from fe_swi.mesh.domain import Domain
 
-FORMAT = 3
+FORMAT = 4
 _START_AGAIN = "Start again with --overwrite instead of --resume"
 
 
@@ -84,14 +84,18 @@ class Checkpoint:
         return arrays, header["others"]
 
 
-def saved_defaults(folder: Path | str, comm: MPI.Comm) -> Defaults | None:
-    """The defaults with which the folder's inversion began. None without a sound checkpoint, which `load` refuses."""
+def saved_start(folder: Path | str, comm: MPI.Comm) -> tuple[Defaults | None, int | None]:
+    """The defaults with which the folder's inversion began, and the coarsening of the cells that it searches on.
+
+    Both are None without a sound checkpoint, which `load` refuses.
+    """
     file = Path(folder) / CHECKPOINT
 
-    def read() -> Defaults | None:
+    def read() -> tuple[Defaults | None, int | None]:
         with suppress(InputError):
-            return _contents(file)[0]["defaults"]
-        return None
+            header = _contents(file)[0]
+            return header["defaults"], int(header["others"].get("coarsening", 1))
+        return None, None
 
     return on_first_rank(comm, file, read)
 

@@ -25,8 +25,8 @@ def record_coverage(recorder: Recorder, conductivity: list[Array], surveys: list
     recorder.writer.snapshot("coverage", end=np.sqrt(np.sum(squares, axis=0)))
 
 
-def record_estimate(recorder: Recorder, found: Estimate, guess: Array, method: str, surveys: list[Measurement]) -> None:
-    """The estimated run, beside that of the first `guess`. `surveys` are those that were fitted."""
+def record_run(recorder: Recorder, found: Estimate, method: str, surveys: list[Measurement]) -> None:
+    """The estimated run. `surveys` are those that were fitted."""
     model, times, imaging = recorder.site.model, [x.time for x in surveys], method_class(method).imaging
     replaced = {when: {"salinity": field} for when, field in zip(times, found.salinity, strict=False)}
     if imaging:
@@ -34,7 +34,11 @@ def record_estimate(recorder: Recorder, found: Estimate, guess: Array, method: s
             replaced[when]["conductivity"] = field
         _warn_beyond_salinity(recorder.site, found)
     recorder.run({"initial": model.domain.grid.values(found.initial), **found.parameters}, replaced)
-    recorder.writer.snapshot("first_guess", guess, model.run({"initial": Tracked(guess)}).final.value)
+
+
+def record_estimate(recorder: Recorder, found: Estimate, method: str, surveys: list[Measurement]) -> None:
+    """All that was estimated besides the run."""
+    times, imaging = [x.time for x in surveys], method_class(method).imaging
     if found.conductivity:
         recorder.writer.snapshot("ert_conductivity", end=found.conductivity[int(np.argmax(times))])
     if found.conductivity and not imaging:

@@ -10,25 +10,37 @@ _PROCESS, _PER_SLOT = 4e8, 800
 _DIRECTIONS = 600
 
 
-def memory_estimate(site: Site) -> dict[str, float]:
-    """Gigabytes on all ranks together, to simulate and to invert."""
-    grid, case, groundwater = site.domain.grid, site.case, site.groundwater
-    cells, forward, stored = grid.index_map.size_global, _PROCESS * site.comm.size, 0.0
-    if groundwater:
-        dispersive = any(layer.dispersivity[0] or layer.dispersivity[1] for layer in case.layers)
-        forward += cells * grid.width * _PER_SLOT * (2 if dispersive else 1)
+def search_room(site: Site) -> float:
+    """The bytes that the linearised steps of a run may take."""
+    return site.case.numerics.memory * 1e9 if site.case.numerics.memory else MEMORY
+
+
+def search_bytes(site: Site, cells: float) -> float:
+    """What all the linearised steps of a run would take, on so many cells."""
+    if not (model := site.groundwater):
+        return 0.0
+    return len(model.times) * bytes_per_step(cells, model.grid.width, _dispersive(site), model.aquifer.unconfined)
+
+
+def _dispersive(site: Site) -> bool:
+    return any(layer.dispersivity[0] or layer.dispersivity[1] for layer in site.case.layers)
+
+
+def memory_estimate(site: Site, coarsening: int = 1) -> dict[str, float]:
+    """Gigabytes on all ranks together, to simulate, and to invert on cells that are so many times as wide."""
+    grid, case = site.domain.grid, site.case
+    cells, forward = grid.index_map.size_global, _PROCESS * site.comm.size
+    if site.groundwater:
+        forward += cells * grid.width * _PER_SLOT * (2 if _dispersive(site) else 1)
         for unknowns in (cells, cells * grid.width / 2 if grid.simplex else cells):
             limit = {"auto": direct_limit(site.comm.size), "direct": unknowns, "multigrid": 0}[case.numerics.solver]
             forward += (
                 (60 * unknowns ** (4 / 3) if grid.dim == 3 else 600 * unknowns) if unknowns <= limit else 700 * unknowns
             )
-        budget = case.numerics.memory * 1e9 if case.numerics.memory else MEMORY
-        stored = min(
-            bytes_per_step(cells, grid.width, dispersive, groundwater.aquifer.unconfined) * len(groundwater.times),
-            budget,
-        )
+    searched = cells / coarsening ** (grid.dim - 1)
+    stored = min(search_bytes(site, searched), search_room(site))
     current = sum(table.memory(site.domain) for table in case.data.values())
     return {
         "simulate": (forward + current / 2) / 1e9,
-        "invert": (forward + stored + current + 8 * _DIRECTIONS * cells) / 1e9,
+        "invert": (forward + stored + current + 8 * _DIRECTIONS * searched) / 1e9,
     }

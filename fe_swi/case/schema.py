@@ -264,6 +264,8 @@ class Numerics(Part):
     #: Gigabytes for stored linearisations.
     memory: float | None = key(Number("1", "(0, 1e6]", "It is a bare number of gigabytes."), None)
     substeps: int | None = key(Integer(1, 10_000), None)
+    #: How many times as wide as the mesh's the cells are on which an inversion searches.
+    coarsening: int | None = key(Integer(1, 100), None)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from fe_swi.case import load_case
+from fe_swi.case.coarsening import coarse_site, coarsening
 from fe_swi.case.memory import memory_estimate
 from fe_swi.case.site import Site
 from fe_swi.commands import Settings
@@ -18,7 +19,8 @@ from fe_swi.threads import one_thread
 def check(case: Path | str, *, settings: Settings = ()) -> dict[str, Any]:
     """Read and validate everything, and solve nothing. Returns the case's sizes, and the memory that it will need."""
     site = Site(load_case(case, settings))
-    loaded, groundwater = site.case, site.groundwater
+    loaded, groundwater, factor = site.case, site.groundwater, coarsening(site)
+    coarse_site(site, site.case.numerics.coarsening or 1)
     return {
         "cells": site.domain.grid.index_map.size_global,
         "cell_type": site.domain.mesh.topology.cell_name(),
@@ -30,7 +32,7 @@ def check(case: Path | str, *, settings: Settings = ()) -> dict[str, Any]:
             kind.counted_as or kind.observation.kind: sum(len(table.positions()) for table in loaded.tables(kind))
             for kind in TABLES
         },
-        "memory_gb": {name: round(size, 1) for name, size in memory_estimate(site).items()},
+        "memory_gb": {name: round(size, 1) for name, size in memory_estimate(site, factor).items()},
     }
 
 

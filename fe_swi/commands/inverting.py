@@ -1,6 +1,7 @@
 """`invert`: an inversion of a case."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +9,9 @@ from mpi4py import MPI
 
 from fe_swi.case import load_case
 from fe_swi.case.carrying_on import stored_memo
-from fe_swi.case.checkpoint import Checkpoint, saved_defaults
-from fe_swi.case.estimates import record_coverage, record_estimate
+from fe_swi.case.checkpoint import Checkpoint, saved_start
+from fe_swi.case.coarsening import coarse_site, coarsening, search_coarsely
+from fe_swi.case.estimates import record_coverage, record_estimate, record_run
 from fe_swi.case.own_rock import require_same_rock
 from fe_swi.case.recording import Recorder
 from fe_swi.case.site import Site
@@ -17,13 +19,16 @@ from fe_swi.commands import Rock, Settings
 from fe_swi.commands.session import Session, finish, output_folder, session
 from fe_swi.errors import InputError, log
 from fe_swi.fem.operators import Array
-from fe_swi.inversion.estimate import estimate, require_data
+from fe_swi.fem.variation import Tracked
+from fe_swi.inversion.estimate import Estimate, estimate, require_data
+from fe_swi.inversion.fields import owned
 from fe_swi.inversion.imaging import image, timed_surveys
 from fe_swi.inversion.journal import Journal
 from fe_swi.inversion.memo import Memo
 from fe_swi.inversion.methods import METHODS, method_class
 from fe_swi.inversion.outcome import Outcome
 from fe_swi.inversion.verdict import outliers, verdict
+from fe_swi.observations.observation import Measurement
 from fe_swi.results.result import Result
 from fe_swi.threads import one_thread
 
@@ -46,15 +51,18 @@ def invert(
     The search begins where that of `start` ended: an earlier inversion of this case, with fewer data.
     """
     with session() as run:
-        defaults = saved_defaults(out, MPI.COMM_WORLD) if resume else None
+        defaults, factor = saved_start(out, MPI.COMM_WORLD) if resume else (None, None)
         site = Site(load_case(case, settings, purpose="invert", defaults=defaults), rock=rock)
         _require_method(site, method, bool(start))
         memo = stored_memo(start if isinstance(start, Result) else Result.load(start), site.domain) if start else None
+        coarse = coarse_site(site, factor := factor or coarsening(site, method))
         with output_folder(site, out, overwrite, resume=resume) as folder:
-            checkpoint = Checkpoint(folder.folder, site.domain, f"{site.case.fingerprint} {method}", site.case.defaults)
+            searched = (coarse or site).domain
+            checkpoint = Checkpoint(folder.folder, searched, f"{site.case.fingerprint} {method}", site.case.defaults)
             journal, recorder = _journal(checkpoint, resume, run), Recorder(site, folder, "invert")
             require_same_rock(site, journal, folder.folder)
-            _solve(recorder, method, journal, memo)
+            journal.constant("coarsening", factor if coarse else 1)
+            _solve(recorder, method, journal, memo, coarse)
             result = finish(recorder, run, truth)
         checkpoint.remove()
         return result
@@ -87,7 +95,34 @@ def _require_method(site: Site, method: str, carried_on: bool) -> None:
         raise InputError(*(f"{case.path}: {problem}" for problem in error.problems)) from None
 
 
-def _solve(recorder: Recorder, method: str, journal: Journal, memo: Memo | None) -> None:
+def _estimate(
+    recorder: Recorder,
+    method: str,
+    journal: Journal,
+    memo: Memo | None,
+    coarse: Site | None,
+    surveys: list[Measurement],
+) -> Estimate:
+    """Searches on the `coarse` site if there is one, and records the runs of the estimate and of the first guess."""
+    site, guess = recorder.site, recorder.site.initial
+    assert guess is not None
+    if coarse is None:
+        pasts: dict[str, Any] = {"past": site.past, "past_heads": site.past_heads}
+        found = estimate(site.model, guess, method, site.options, journal, start=memo, **pasts)
+        record_run(recorder, found, method, surveys)
+        recorder.writer.snapshot("first_guess", guess, site.model.run({"initial": Tracked(guess)}).final.value)
+        return found
+    factor, cells = int(journal.constant("coarsening", 1)), coarse.domain.grid.index_map.size_global
+    search, found = search_coarsely(site, coarse, factor, method, journal, memo)
+    parameters = search.parameters({"initial": owned(found.initial), **found.parameters})
+    found = search.refined(found, parameters, recorder.run(parameters))
+    recorder.writer.snapshot("first_guess", guess, search.guess_end)
+    recorder.summary["search_cells"] = cells
+    told = f"The search used {cells:,} cells, {factor} times as wide as the case's, on which the estimate was then run."
+    return replace(found, findings=[*found.findings, told])
+
+
+def _solve(recorder: Recorder, method: str, journal: Journal, memo: Memo | None, coarse: Site | None) -> None:
     site, options, findings = recorder.site, recorder.site.options, []
     timed = timed_surveys(site.domain, site.data) if _imaging_only(site) else site.model.surveys
     surveys = [each for each in timed if each.data.fitted]
@@ -96,11 +131,8 @@ def _solve(recorder: Recorder, method: str, journal: Journal, memo: Memo | None)
         for when, field in sorted({x.time: s for x, s in zip(surveys, found.conductivity, strict=True)}.items()):
             recorder.writer.state(when, {"conductivity": field})
     else:
-        assert site.initial is not None
-        found = state = estimate(
-            site.model, site.initial, method, options, journal, start=memo, past=site.past, past_heads=site.past_heads
-        )
-        record_estimate(recorder, state, site.initial, method, surveys)
+        found = state = _estimate(recorder, method, journal, memo, coarse, surveys)
+        record_estimate(recorder, state, method, surveys)
         findings = state.findings
     if found.conductivity:
         record_coverage(recorder, found.conductivity, surveys)

@@ -112,7 +112,9 @@ class CoupledModel:
 
     def fitted(self) -> "CoupledModel":
         """The model of only the data that an inversion fits."""
-        data = [each for each in self.data if each.fitted]
+        return self.with_data([each for each in self.data if each.fitted])
+
+    def with_data(self, data: Sequence[Observation]) -> "CoupledModel":
         flow = self.groundwater or self.domain
         return CoupledModel(flow, self.rock, data, self._memory, saturation_exponent=self._exponent)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -121,61 +122,86 @@ def estimate(
     The search begins at `start`, the `memo` of an earlier estimate from the same first guess.
     `callback` receives each iteration's fields as Functions, on every rank.
     """
-    options, journal, domain, grid = options or Options(), journal or Journal(), model.domain, model.domain.grid
-    fitted = [each for each in model.data if each.fitted]
-    baseline = any(each.salinity is not None for each in model.surveys if each.data.fitted)
-    for each in model.data:
-        if each.values is not None or each.holdout or not fitted:
-            each.measured()
-    require_data(model.groundwater, model.rock, {each.needs for each in fitted}, method, options, baseline, bool(start))
-    kind, journal.callback = method_class(method), callback
-    options = replace(options, estimate=() if kind.imaging else _wanted(options, kind))
-    guess = cell_values(domain, grid, first_guess, "first guess")
-    guesses = (lambda factor: cell_values(domain, grid, past(factor), "past")) if past and model.groundwater else None
-    fitting = Fitting(model, guess, options, journal.constant("blur", BLUR), guesses, past_heads)
-    problem = replace(fitting.problem, earlier=start.recalled(fitting.unknowns)) if start else fitting.problem
-    with approximately():
-        solution, unknowns, epochs = kind(options).solve(problem, journal), fitting.unknowns, fitting.epochs
-    memo = None if kind.imaging else Memo.of(unknowns, solution)
+    journal = journal or Journal()
+    journal.callback = callback
+    return Searched(first_guess, method, options or Options(), journal, past, past_heads, model, start).estimate()
 
-    parameters = unknowns.parameters(Tracked(solution.z[: unknowns.rows]))
-    conductivity, salinity = [np.exp(field) for field in solution.log_conductivity], solution.salinity
-    prediction = model.run(parameters)
-    if kind.imaging:
-        laws = [model.drained(parameters, wet) for wet in fitting.by_time(model, prediction.wet)]
-        salinity = list(map(salinity_of, laws, conductivity))
-    prediction = model.overlay(prediction, dict(zip(epochs.times, salinity, strict=False)))
-    own = dict(zip(epochs.times, conductivity, strict=True)) if kind.imaging else {}
-    predicted = [x.value for x in model.values(parameters, prediction, conductivity=own)]
-    shifts = fitting.shifts(dict(zip(model.data, predicted, strict=True)))
 
-    fields = fitting.state_of(model, parameters, prediction, []).fields(grid, solution.log_conductivity)
-    allowances = fitting.allowances()
-    assessment = Assessment(fitting, reopen(fitting.problem, solution), kind.adaptive)
-    with approximately():
-        uncertainty = assessment.uncertainty() if options.uncertainty else None
-        findings = unknowns.findings(assessment.z, fitting.view(assessment.covariances))
-    numbers = {name: x for name, x in unknowns.numbers(assessment.z).items() if not unknowns.held(name)}
-    return Estimate(
-        initial=grid.function(parameters.pop("initial").value, "salinity"),
-        final=grid.function(prediction.final.value, "salinity"),
-        fields=replace(fields, **solution.fields),
-        predicted=model.as_read(predicted, shifts),
-        data=model.data,
-        reason=solution.reason,
-        history=journal.history,
-        parameters={
-            name: x.value
-            for name, x in parameters.items()
-            if options.estimate != "auto" or total(grid.comm, x.value.any())
-        },
-        conductivity=epochs.by_survey(conductivity),
-        salinity=epochs.by_survey(salinity),
-        uncertainty=uncertainty,
-        numbers={name: (x.value, *assessment.deviations(x)) for name, x in numbers.items()},
-        lines=unknowns.summary(assessment.z),
-        findings=findings + fitting.error_findings(),
-        allowances=allowances,
-        shifts=shifts,
-        memo=memo,
-    )
+class Searched:
+    """A search that has ended, and has not yet been assessed. The arguments are those of `estimate`."""
+
+    def __init__(
+        self,
+        first_guess: Field,
+        method: str,
+        options: Options,
+        journal: Journal,
+        past: Callable[[float], Field] | None,
+        past_heads: Callable[[float], Array] | None,
+        model: CoupledModel,
+        start: Memo | None,
+    ) -> None:
+        fitted = [each for each in model.data if each.fitted]
+        baseline = any(each.salinity is not None for each in model.surveys if each.data.fitted)
+        for each in model.data:
+            if each.values is not None or each.holdout or not fitted:
+                each.measured()
+        needs = {each.needs for each in fitted}
+        require_data(model.groundwater, model.rock, needs, method, options, baseline, bool(start))
+        kind, in_cells = method_class(method), partial(cell_values, model.domain, model.domain.grid)
+        options = replace(options, estimate=() if kind.imaging else _wanted(options, kind))
+        guesses = (lambda factor: in_cells(past(factor), "past")) if past and model.groundwater else None
+        guess, blur = in_cells(first_guess, "first guess"), journal.constant("blur", BLUR)
+        fitting = Fitting(model, guess, options, blur, guesses, past_heads)
+        problem = replace(fitting.problem, earlier=start.recalled(fitting.unknowns)) if start else fitting.problem
+        with approximately():
+            solution = kind(options).solve(problem, journal)
+        self._model, self._kind, self._fitting, self._solution = model, kind, fitting, solution
+        self._history = journal.history
+        self.memo = None if kind.imaging else Memo.of(fitting.unknowns, solution)
+        self.parameters = fitting.unknowns.parameters(Tracked(solution.z[: fitting.unknowns.rows]))
+
+    def estimate(self) -> Estimate:
+        model, kind, fitting, solution = self._model, self._kind, self._fitting, self._solution
+        options, unknowns, epochs, grid = fitting.options, fitting.unknowns, fitting.epochs, model.domain.grid
+        parameters = dict(self.parameters)
+        conductivity, salinity = [np.exp(field) for field in solution.log_conductivity], solution.salinity
+        prediction = model.run(parameters)
+        if kind.imaging:
+            laws = [model.drained(parameters, wet) for wet in fitting.by_time(model, prediction.wet)]
+            salinity = list(map(salinity_of, laws, conductivity))
+        prediction = model.overlay(prediction, dict(zip(epochs.times, salinity, strict=False)))
+        own = dict(zip(epochs.times, conductivity, strict=True)) if kind.imaging else {}
+        predicted = [x.value for x in model.values(parameters, prediction, conductivity=own)]
+        shifts = fitting.shifts(dict(zip(model.data, predicted, strict=True)))
+
+        fields = fitting.state_of(model, parameters, prediction, []).fields(grid, solution.log_conductivity)
+        allowances = fitting.allowances()
+        assessment = Assessment(fitting, reopen(fitting.problem, solution), kind.adaptive)
+        with approximately():
+            uncertainty = assessment.uncertainty() if options.uncertainty else None
+            findings = unknowns.findings(assessment.z, fitting.view(assessment.covariances))
+        numbers = {name: x for name, x in unknowns.numbers(assessment.z).items() if not unknowns.held(name)}
+        return Estimate(
+            initial=grid.function(parameters.pop("initial").value, "salinity"),
+            final=grid.function(prediction.final.value, "salinity"),
+            fields=replace(fields, **solution.fields),
+            predicted=model.as_read(predicted, shifts),
+            data=model.data,
+            reason=solution.reason,
+            history=self._history,
+            parameters={
+                name: x.value
+                for name, x in parameters.items()
+                if options.estimate != "auto" or total(grid.comm, x.value.any())
+            },
+            conductivity=epochs.by_survey(conductivity),
+            salinity=epochs.by_survey(salinity),
+            uncertainty=uncertainty,
+            numbers={name: (x.value, *assessment.deviations(x)) for name, x in numbers.items()},
+            lines=unknowns.summary(assessment.z),
+            findings=findings + fitting.error_findings(),
+            allowances=allowances,
+            shifts=shifts,
+            memo=self.memo,
+        )

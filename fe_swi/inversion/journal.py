@@ -36,6 +36,16 @@ class Journal:
         """A number that gives the unknowns their meaning. A resumed inversion keeps the one that it began with."""
         return float(self._values.setdefault(name, value))
 
+    @property
+    def round(self) -> dict[str, Any]:
+        """What the last `begin_round` was given, if there was one."""
+        return dict(self._values.get("round", {}))
+
+    def begin_round(self, **values: Any) -> None:
+        """Forget the stages so far, so that the method can search again. The `values` are saved with the new ones."""
+        self._arrays = {}
+        self._values = {key: x for key, x in self._values.items() if "." not in key} | {"round": values}
+
     def restore(self, stage: str, state: Any) -> None:
         """Set the state to what was last recorded for this stage, if anything was."""
         for field in fields(state):

@@ -3,8 +3,8 @@
 Only the starting point is carried on. The prior stays the case's own, so data that are given again count once.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from fe_swi.fem.operators import Array
 from fe_swi.fem.parallel import total
 from fe_swi.inversion.problem import Earlier, Solution
 from fe_swi.inversion.subspace import Curvature
+from fe_swi.mesh.domain import Domain
 from fe_swi.unknowns.whitened import Unknowns
 
 #: The most numbers that are kept of the curvature.
@@ -41,6 +42,14 @@ class Memo:
         fields = {name: unscaled(name, rows[:, i]) for i, name in enumerate(unknowns.field_names)}
         numbers = {name: unscaled(name, total(grid.comm, rows[:, -1] @ pick)) for name, pick in _picks(unknowns)}
         return cls(fields, numbers, dict(unknowns.leeway.scales), unknowns.leeway.repeated)
+
+    def mapped(self, noise: Callable[[Array], Array], domain: Domain) -> "Memo":
+        """On another mesh, to which `noise` takes a field of white noise."""
+        count = 1 + _ROOM // ((len(self.fields) + 1) * domain.grid.index_map.size_global)
+        fields = {
+            name: np.array([noise(row.astype(float)) for row in rows[:count]]) for name, rows in self.fields.items()
+        }
+        return replace(self, fields=fields, numbers={name: rows[:count] for name, rows in self.numbers.items()})
 
     def recalled(self, unknowns: Unknowns) -> Earlier:
         """For these unknowns. Those that are new start at zero."""

@@ -44,10 +44,22 @@ class Misfit:
         """
         if not self.relative:
             return predicted.plus(-self.observed).times(1 / self.errors)
-        knee = 0.2 * np.abs(self.observed) + self.errors
-        scale = np.hypot(self.observed, knee) / self.errors
+        knee, scale = self._levels()
         gap = np.arcsinh(predicted.value / knee) - np.arcsinh(self.observed / knee)
         return Tracked(scale * gap, scale / np.hypot(predicted.value, knee) * predicted.change)
+
+    def _levels(self) -> tuple[Array, Array]:
+        """The size below which relative data count as linear, and their errors in a unit of the level."""
+        knee = 0.2 * np.abs(self.observed) + self.errors
+        return knee, np.hypot(self.observed, knee) / self.errors
+
+    def less(self, residual: Array) -> tuple[Array, Array]:
+        """The values that lie this residual below the observed ones, and their errors."""
+        if not self.relative:
+            return self.observed - residual * self.errors, self.errors
+        knee, scale = self._levels()
+        values = knee * np.sinh(np.arcsinh(self.observed / knee) - residual / scale)
+        return values, np.hypot(values, knee) / scale
 
     def term(self, predicted: Tracked, comm: MPI.Comm, inflation: float = 1.0) -> Term:
         """`inflation` widens the errors of the residual, and not those of its deviations."""

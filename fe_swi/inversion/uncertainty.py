@@ -46,6 +46,22 @@ class Uncertainty:
     #: The names in `members` that have a value in each cell.
     in_cells: tuple[str, ...] = field(repr=False)
 
+    @classmethod
+    def of(
+        cls,
+        grid: Grid,
+        members: dict[str, Array],
+        best: Sequence[Array],
+        resolution: Sequence[Array],
+        chi2: dict[str, Array],
+        in_cells: tuple[str, ...],
+    ) -> "Uncertainty":
+        """`best` is the estimate's salinity, at the start and at the end."""
+        start, end = (deviation(grid, members[name], x) for name, x in zip(("initial", "final"), best, strict=True))
+        names = ("initial_sd", "final_sd", "initial_resolution", "final_resolution")
+        fields = {name: grid.function(x, name) for name, x in zip(names, (start, end, *resolution), strict=True)}
+        return cls((start, end), (resolution[0], resolution[1]), members, chi2, fields, grid, in_cells)
+
     def member(self, k: int) -> dict[str, Function]:
         """The "initial" and the "final" salinity of member k, and its fields of the ground, as Functions."""
         return {name: self.grid.function(self.members[name][k], name) for name in self.in_cells}
@@ -143,18 +159,17 @@ class Assessment:
             log.info(f"member {k + 1}: {', '.join(f'χ² {kind} {x:.3g}' for kind, x in fits[-1].items())}")
         members = {name: np.array([each[name] for each in drawn]) for name in drawn[0]}
 
-        states, deviations, resolution = self._run(best), [], []
+        states, resolution = self._run(best), []
         linear = [ensemble.linear(k) for k in range(_PAIRS)]
         for name in ("initial", "final"):
-            deviations.append(deviation(domain.grid, members[name], states[name].value))
             tangent = jacobian(best.source, states[name]).apply
             before = sum(tangent(self._draw(k).prior.reshape(best.z.shape)) ** 2 for k in range(_PAIRS))
             after = sum(tangent(departure) ** 2 for departure in linear)
             # Where not even the prior could move the state, the data decided nothing.
             resolution.append(np.clip(1 - np.sqrt((after + 1e-10) / (before + 1e-10)), 0, 1))
         by_kind = {kind: np.array([each[kind] for each in fits]) for kind in fits[0]}
-        names = ("initial_sd", "final_sd", "initial_resolution", "final_resolution")
-        fields = {name: domain.grid.function(x, name) for name, x in zip(names, deviations + resolution, strict=True)}
-        pairs = (deviations[0], deviations[1]), (resolution[0], resolution[1])
-        in_cells = ("initial", "final", *self._fitting.unknowns.ground)
-        return Uncertainty(*pairs, members, by_kind, fields, domain.grid, in_cells)
+        ends, in_cells = (
+            [states[x].value for x in ("initial", "final")],
+            ("initial", "final", *self._fitting.unknowns.ground),
+        )
+        return Uncertainty.of(domain.grid, members, ends, resolution, by_kind, in_cells)

@@ -46,6 +46,13 @@ def blurred(domain: Domain, field: Array, length: float) -> Array:
     return TwoPoint(grid, conductance, "the blur", None, grid.volumes, "jacobi").inverse(grid.volumes * field)
 
 
+def blur(domain: Domain, squares: Array) -> Operator:
+    """Smooths a field within each layer, by a tensor in each cell whose eigenvalues are the squares of its lengths."""
+    grid = domain.grid
+    inverse = TwoPoint(grid, _within_layers(domain, squares), "the blur", None, grid.volumes, "incomplete").inverse
+    return inverse.after(Operator.diagonal(grid.volumes))
+
+
 def _within_layers(domain: Domain, tensor: Array) -> Array:
     grid, layer = domain.grid, domain.cell_layer
     return two_point(grid, tensor) * np.where(layer[grid.neighbours] == layer[: grid.cells, None], 1.0, 1e-12)
