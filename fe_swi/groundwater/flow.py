@@ -27,7 +27,7 @@ from fe_swi.solvers.precision import may_round
 
 #: Newton's method ends when its next step would be shorter than the first of these, in metres of head, or after a step
 #: with a new factorisation that is shorter than the second. It fails after the third many.
-_EXACT, _SETTLED, _MOST_ITERATIONS = 1e-11, 1e-8, 100
+_EXACT, _SETTLED, _MOST_ITERATIONS = 1e-10, 1e-8, 100
 #: In place of the first two, for a run that only a search sees.
 _ROUGH = 1e-6, 1e-5
 #: It keeps a factorisation for as long as each step is this much shorter than the last.

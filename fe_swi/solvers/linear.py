@@ -12,6 +12,7 @@ from scipy import sparse
 
 from fe_swi.errors import SolverError
 from fe_swi.solvers import Array
+from fe_swi.solvers.aggregation import TwoLevels
 from fe_swi.solvers.cholesky import Cholesky, Factor
 from fe_swi.solvers.precision import may_round
 
@@ -19,26 +20,27 @@ type Strategy = Literal["auto", "direct", "multigrid", "jacobi", "incomplete"]
 type _Options = dict[str, str | float]
 
 #: Unknowns on one rank beyond which a factorisation costs more than it saves, and multigrid takes over.
-_DIRECT = 500_000
+_DIRECT = 300_000
 #: The most unknowns between ranks that `Cholesky` takes. Beyond them MUMPS does, which shares out that part too.
 _INTERFACE = 5000
 #: The most right-hand sides that MUMPS takes through the factor together.
 _BLOCK = 128
 #: Of conjugate gradients, and the same for a derivative that may be rounded.
 TOLERANCE, _ROUGH = 1e-13, 1e-6
-#: The most iterations; and the most for each digit under another matrix's preconditioner, before a new one is made.
-_ITERATIONS, _PER_DIGIT = 5000, 5
-#: The threshold makes aggregates follow the strong couplings of flat cells and layered ground.
-_MULTIGRID: _Options = {"pc_type": "gamg", "pc_gamg_threshold": 0.02, "mg_levels_ksp_max_it": 1}
+_ITERATIONS = 5000
 #: ERT's quadratic elements are stretched along every axis in turn, and only an incomplete factor smooths on them.
+#: The threshold makes aggregates follow the strong couplings.
 _STRETCHED: _Options = {
+    "pc_type": "gamg",
+    "pc_gamg_threshold": 0.02,
+    "mg_levels_ksp_max_it": 1,
     "mg_fine_pc_type": "bjacobi",
     "mg_fine_sub_pc_type": "icc",
     "mg_fine_sub_pc_factor_levels": 1,
     "mg_fine_sub_pc_factor_mat_ordering_type": "rcm",
 }
 _PRECONDITIONERS: dict[str, _Options] = {
-    "multigrid": _MULTIGRID,
+    "multigrid": _STRETCHED,
     "jacobi": {"pc_type": "jacobi"},
     "incomplete": {"pc_type": "bjacobi", "sub_pc_type": "icc"},
 }
@@ -49,18 +51,19 @@ _prefixes = (f"fe_swi_{n}_" for n in itertools.count())
 
 def direct_limit(ranks: int, many: bool = False) -> float:
     """The most unknowns that "auto" factorises. The work grows as their square; many right-hand sides repay more."""
-    return _DIRECT * ranks**0.5 * (3 if many else 1)
+    return _DIRECT * ranks**0.5 * (5 if many else 1)
 
 
 class _Krylov:
     """PETSc's solver, with a preconditioner for this matrix."""
 
-    def __init__(self, matrix: PETSc.Mat, strategy: Strategy, many: bool) -> None:
+    def __init__(self, matrix: PETSc.Mat, strategy: Strategy, many: bool, repeated: bool) -> None:
         options: _Options
+        levels = TwoLevels(matrix, _coarse_solve) if strategy == "multigrid" and not many else None
         if strategy != "direct":
-            options = {"ksp_type": "cg", "ksp_atol": 1e-300, **_PRECONDITIONERS[strategy]}
-            if strategy == "multigrid":
-                options |= _STRETCHED if many else _WARM_START
+            options = {"ksp_type": "cg", "ksp_atol": 1e-300}
+            options |= {} if levels else _PRECONDITIONERS[strategy]
+            options |= _WARM_START if levels and repeated else {}
         else:
             options = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
             if many:
@@ -72,6 +75,9 @@ class _Krylov:
         for key, value in options.items():
             database[key] = value
         self.ksp.setFromOptions()
+        if levels:
+            self.ksp.getPC().setType(PETSc.PC.Type.PYTHON)
+            self.ksp.getPC().setPythonContext(levels)
         self.ksp.setUp()
         for key in options:
             del database[key]
@@ -81,12 +87,15 @@ class _Krylov:
             PETSc.garbage_cleanup(matrix.comm)
 
     def serve(self, matrix: PETSc.Mat) -> PETSc.KSP:
-        """For another matrix, under the same preconditioner."""
+        """For another matrix of the same pattern, under the same coarse level."""
         if matrix is not self.matrix:
             self.matrix = matrix
-            self.ksp.getPC().setReusePreconditioner(True)
             self.ksp.setOperators(matrix)
         return self.ksp
+
+
+def _coarse_solve(matrix: PETSc.Mat) -> Callable[[Array], Array]:
+    return Solver(matrix, "multigrid's aggregates").solve
 
 
 class Solver:
@@ -97,7 +106,7 @@ class Solver:
     that right-hand sides come in blocks. Through `analyse`, matrices of one pattern may share their analysis.
 
     `tolerance` is that of conjugate gradients, but not for derivatives. Multigrid takes longer to set up than to solve,
-    so it borrows the preconditioner of a solver that it is `like`, for as long as that serves.
+    so it borrows the coarse level of a solver that it is `like`, for as long as that serves.
     """
 
     def __init__(
@@ -124,9 +133,11 @@ class Solver:
             return
         self._x, self._b = matrix.createVecs()
         matrix.setOption(PETSc.Mat.Option.SPD, True)
-        self._many, self._tolerance = many, tolerance
-        self._borrowed = bool(like and strategy == like.strategy == "multigrid")
-        self._krylov: _Krylov = like._krylov if like and self._borrowed else _Krylov(matrix, strategy, many)
+        self._tolerance = tolerance
+        if like and strategy == like.strategy == "multigrid" and not many:
+            self._krylov: _Krylov = like._krylov
+        else:
+            self._krylov = _Krylov(matrix, strategy, many, tolerance < _ROUGH)
 
     def refresh(self, precision: type = np.float64) -> None:
         """Take note that the matrix has new values. PETSc's own solvers notice that themselves, and stay in doubles."""
@@ -147,8 +158,7 @@ class Solver:
             return self._factor.solve(rhs)
         rhs = rhs.toarray() if sparse.issparse(rhs) else rhs
         ksp, tolerance = self._krylov.serve(self.matrix), tolerance or self._tolerance
-        most = round(_PER_DIGIT * (1 - np.log10(tolerance))) if self._borrowed else _ITERATIONS
-        ksp.setTolerances(rtol=tolerance, max_it=most)
+        ksp.setTolerances(rtol=tolerance, max_it=_ITERATIONS)
         if rhs.ndim == 2 and self.strategy != "direct":
             # PETSc would take the columns in turn too, but would report only whether the last one converged.
             solution = np.empty(rhs.shape, order="F")
@@ -169,10 +179,7 @@ class Solver:
             ksp.matSolve(b, x)
             b.destroy()
             x.destroy()
-        if (reason := ksp.getConvergedReason()) < 0 and self._borrowed:
-            self._krylov, self._borrowed = _Krylov(self.matrix, self.strategy, self._many), False
-            return self.solve(rhs, tolerance)
-        if reason < 0:
+        if (reason := ksp.getConvergedReason()) < 0:
             names = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if isinstance(code, int)}
             raise SolverError(f"the {self.strategy} solver for {self.name} failed: {names.get(reason, reason)}")
         return solution

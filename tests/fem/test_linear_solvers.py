@@ -119,19 +119,34 @@ def test_a_solver_that_starts_from_earlier_solutions_is_not_misled_by_them():
         np.testing.assert_allclose(solver.solve(rhs[owned]), expected[owned], rtol=0, atol=tolerance)
 
 
-def test_multigrid_borrows_a_preconditioner_for_as_long_as_it_serves():
-    random, built = np.random.default_rng(0), []
+def test_multigrid_borrows_a_coarse_level_for_as_long_as_it_serves(monkeypatch):
+    random, built, made, make = np.random.default_rng(0), [], [], solvers._coarse_solve
+    monkeypatch.setattr(solvers, "_coarse_solve", lambda matrix: made.append(matrix) or make(matrix))
     rhs = random.standard_normal(1000)
-    for spread in (0, 0.1, 3):
+    for spread in (0, 0.01, 3):
         scale = sparse.diags_array(np.exp(spread * random.standard_normal(1000)))
         whole = sparse.csr_array(scale @ cube(10) @ scale).sorted_indices()
         matrix, owned = distributed(whole, np.random.default_rng(1))
         solver = Solver(matrix, "a test", "multigrid", like=built[-1][0] if built else None)
         built.append((solver, np.linalg.solve(whole.toarray(), rhs)))
-    for solver, expected in 2 * built:
+    for (solver, expected), count in zip(2 * built, (1, 1, 2, 3, 3, 4), strict=True):
         np.testing.assert_allclose(solver.solve(rhs[owned]), expected[owned], atol=1e-9 * np.abs(expected).max())
-    first, near, far = (solver._krylov for solver, _ in built)
-    assert first is near and first is not far
+        assert len(made) == count
+
+
+def test_multigrid_needs_few_iterations_on_flat_cells_however_many_there_are():
+    counts = []
+    for columns in (12, 36):
+        line, depth = (
+            sparse.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(n, n)).tolil() for n in (columns, 8)
+        )
+        depth[0, 0] = depth[-1, -1] = 1
+        whole = sparse.csr_array(sparse.kronsum(1e3 * depth, sparse.kronsum(line, line))).sorted_indices()
+        matrix, owned = distributed(whole, np.random.default_rng(1))
+        solver = Solver(matrix, "a test", "multigrid", tolerance=1e-6)
+        solver.solve(np.ones(whole.shape[0])[owned])
+        counts.append(solver._krylov.ksp.getIterationNumber())
+    assert max(counts) < (16 if COMM.size == 1 else 200)
 
 
 @pytest.mark.parametrize("fault", [-1.0, np.nan])
