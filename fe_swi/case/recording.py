@@ -21,7 +21,7 @@ from fe_swi.groundwater.ledger import Budget
 from fe_swi.groundwater.model import Groundwater, State
 from fe_swi.groundwater.snapshots import Snapshots
 from fe_swi.groundwater.stepper import Stepper
-from fe_swi.groundwater.water_table import WaterTable
+from fe_swi.groundwater.water_table import water_table
 from fe_swi.inversion.coupled import ROCK, Prediction
 from fe_swi.inversion.misfit import robust_weights
 from fe_swi.inversion.repeats import Shifts
@@ -219,7 +219,7 @@ def _fields(groundwater: Groundwater, stepper: Stepper, state: State) -> Fields:
     if state.wet is None:
         return fields
     values = stepper.flow(state.carried, groundwater.drivers.means(*groundwater.interval(0)))[0].values
-    return fields | {"water_table": groundwater.grid.once(WaterTable)(values), CONDUCTING: np.asarray(values["wet"])}
+    return fields | {"water_table": water_table(groundwater.grid, values), CONDUCTING: np.asarray(values["wet"])}
 
 
 def _between(before: State, after: State, share: float) -> Array | None:

@@ -47,6 +47,7 @@ class State:
     elevation: Any = _on("cells")  #: of its centre
     bottom: Any = _on("cells")  #: the elevation from which it fills with water
     thickness: Any = _on("cells")  #: the height over which it does
+    overhang: Any = _on("vectors")  #: from a simplex's centroid to the middle of its shadow in plan; 0 in other cells
     ground: Any = _on("facets")  #: the elevation of each facet's centre
 
     pumped: Any = _on("cells")  #: m³/s that wells take from each cell
@@ -98,8 +99,10 @@ class State:
     def on(cls, domain: Domain, spaces: Spaces, fluid: IdealMixing) -> "State":
         dim, cells = spaces.grid.dim, spaces.cells()
         homes = {"cells": cells, "tensors": spaces.cells(dim, dim), "fluxes": spaces.fluxes, "facets": spaces.facets}
+        homes["vectors"] = spaces.cells(dim)
+        inputs = {x.name: spaces.input(x.name, homes[x.metadata["space"]]) for x in fields(cls) if x.metadata}
         return cls(
-            **{x.name: spaces.input(x.name, homes[x.metadata["space"]]) for x in fields(cls) if x.metadata},
+            **inputs | ({} if spaces.grid.simplex else {"overhang": ufl.zero(dim)}),
             test=cells.test,
             test_flux=spaces.fluxes.test,
             test_trace=spaces.facets.test,

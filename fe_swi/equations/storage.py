@@ -9,7 +9,7 @@ share from before the step, which keeps the step's matrix symmetric.
 from dataclasses import replace
 from typing import Any
 
-from ufl import Form, as_vector, conditional, dot, inv
+from ufl import Form, as_vector, conditional, div, dot, inv
 
 from fe_swi.equations import flow
 from fe_swi.equations.state import State
@@ -57,8 +57,11 @@ def drainable_storage(s: State) -> Form:
 
 
 def drained_darcy(s: State) -> Form:
-    """∫ (1/wet − 1) K⁻¹ q·v for the level parts of q and v. With `darcy`, it scales the horizontal conductivity."""
-    q, v = (as_vector([*(u[a] for a in range(len(u) - 1)), 0]) for u in (s.flux, s.test_flux))
+    """∫ (1/wet − 1) K⁻¹ q·v for the level parts of q and v. With `darcy`, it scales the horizontal conductivity.
+
+    Water that a simplex stores or releases goes up or down, but its mean flux would seem to have a level part.
+    """
+    q, v = (as_vector([*(u[a] - s.overhang[a] * div(u) for a in range(len(u) - 1)), 0]) for u in (s.flux, s.test_flux))
     return (1 / s.wet - 1) * dot(inv(s.conductivity) * q, v) * s.mean_rule
 
 

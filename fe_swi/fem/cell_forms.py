@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from copy import copy
 from functools import cache
-from itertools import product, starmap
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from ufl.algorithms.analysis import has_type
 
 from fe_swi.errors import InputError
 from fe_swi.fem.compiling import compiled
-from fe_swi.fem.kernels import Kernel, sides_of
+from fe_swi.fem.kernels import Kernel, Source, sides_of
 from fe_swi.fem.operators import Array, Operator
 from fe_swi.fem.rowwise import blocks, dot, reshaped
 from fe_swi.fem.spaces import ONES, Input, Space, Spaces, same
@@ -32,7 +32,7 @@ class CellForm:
     """A form over `dx` and `ds` that is linear in the `test` space, so each cell's rows depend on that cell alone.
 
     If it is affine in the inputs that are `varying`, its matrices are assembled once and then multiplied. Every method
-    is collective, since it may compile. `where` lists the only cells in which its terms over `dx` are not zero.
+    is collective, since it may compile. `where` lists the only cells in which it is not zero.
     """
 
     def __init__(
@@ -83,7 +83,7 @@ class CellForm:
         """Its coefficients are labelled by the input's name, and by whether they are that input's direction."""
         labels = {x.function: (name, False) for name, x in self._inputs.items()}
         labels |= {x.direction.function: (name, True) for name, x in self._inputs.items() if derived}
-        return Kernel(self._derivative() if derived else self._form, self._grid.comm, self._test.size, labels.get)
+        return Kernel(self._derivative() if derived else self._form, self._grid.comm, labels.get)
 
     def _names(self, form: ufl.Form) -> frozenset[str]:
         return frozenset(x.name for f in form.coefficients() if (x := self._known.get(f))) - {ONES}
@@ -100,78 +100,85 @@ class CellForm:
         if missing := self.inputs - values.keys():
             raise InputError(f"a term uses s.{min(missing)}, which has no value in that part of a step")
 
-    def _assemble(self, values: Values, directions: Values | None = None, cells: Array | None = None) -> Array:
-        """Given some `cells`, the other rows may be wrong."""
-        self._require(values)
-        derived = directions is not None
-
-        def given(name: str, is_direction: bool) -> tuple[Input, Array | float]:
-            if is_direction:
-                return self._inputs[name].direction, (directions or {}).get(name, 0.0)
-            return self._inputs[name], 1.0 if name == ONES else values[name]
-
-        if self._keeps:
-            kernel = self._learnt(("kernel", derived), lambda: self._kernel(derived))
-            arrays = [each.embedded(value) for each, value in starmap(given, kernel.labels)]
-            rows = kernel(self._grid, self._sides, arrays, self._where if cells is None else cells)
-            return self._test.embedding.transpose(rows)
-        for each, value in starmap(given, product(self._inputs, {False, derived})):
-            each.set(value)
-        return self._test.assemble(self._compiled(derived))
-
-    def _once(
-        self, what: object, needs: Collection[str], values: Values, make: Callable[[Array | None], Array]
+    def _assemble(
+        self, values: Values, directions: Values | str | None = None, cells: Array | None = None, others: Any = None
     ) -> Array:
-        """Keeps what `make` gives, and makes it again in the cells where an input that it `needs` has changed."""
+        """The rows (cells, width, k): of the form, or of its derivative along some `directions`.
+
+        A name stands for each of that input's k unit vectors. Given some `cells`, the rest keep the rows of `others`.
+        """
+        self._require(values)
+        derived, name = directions is not None, directions if isinstance(directions, str) else ""
+        along, turns = (
+            directions if isinstance(directions, Mapping) else {},
+            self._inputs[name].space.width if name else 1,
+        )
+
+        def given(each: str, is_direction: bool) -> Array | float:
+            return along.get(each, 0.0) if is_direction else 1.0 if each == ONES else values[each]
+
+        if not self._keeps:
+            for each, is_direction in product(self._inputs, {False, derived}):
+                (self._inputs[each].direction if is_direction else self._inputs[each]).set(given(each, is_direction))
+            found = []
+            for unit in np.eye(turns):
+                if name:
+                    self._inputs[name].direction.set(np.tile(unit, (self._grid.cells, 1)))
+                found.append(self._test.assemble(self._compiled(derived)))
+            return np.stack(found, axis=2)
+
+        kernel = self._learnt(("kernel", derived), lambda: self._kernel(derived))
+        rows = np.zeros((self._grid.cells, self._test.width, turns)) if cells is None else others.copy()
+        if cells is not None:
+            rows[cells] = 0.0
+        if not name or (name, True) in kernel.labels:
+            needed = self._needs(name) if name else self.inputs
+            sources = [Source(self._inputs[x].space, given(x, d), x in needed and not d) for x, d in kernel.labels]
+            varied = kernel.labels.index((name, True)) if name else -1
+            kernel.add(rows, self._test, sources, self._sides, self._where if cells is None else cells, varied)
+        return rows
+
+    def _once(self, what: str | None, needs: Collection[str], values: Values) -> Array:
+        """Keeps the rows, or the slopes by an input, and assembles again where one that they `need` has changed."""
         self._require(values)
         key, (known, kept) = {name: values[name] for name in needs}, self._kept.get(what, ({}, None))
         if kept is None or not self._keeps:
-            kept = make(None)
+            kept = self._assemble(values, what)
         elif others := [name for name in needs if not same(key[name], known[name])]:
             changed = np.zeros(self._grid.cells, dtype=bool)
             for name in others:
-                each = self._inputs[name]
-                changed |= (each.space.embedded(known[name]) != each.embedded(key[name])).any(axis=1)
-            cells = np.flatnonzero(changed).astype(np.int32)
+                changed |= self._inputs[name].space.differing(known[name], key[name])
+            cells = (
+                np.flatnonzero(changed).astype(np.int32) if self._where is None else self._where[changed[self._where]]
+            )
             if 2 * len(cells) > len(changed if self._where is None else self._where):
-                kept = make(None)
-            else:
-                kept, made = kept.copy(), make(cells)
-                kept[cells] = made[cells]
+                kept = self._assemble(values, what)
+            elif len(cells):
+                kept = self._assemble(values, what, cells, kept)
         self._kept[what] = key, kept
         return kept
 
     def __call__(self, values: Values) -> Array:
         """The rows (cells, width of the test space)."""
         if not self.affine:
-            return self._assemble(values)
+            return self._assemble(values)[:, :, 0]
         rows: Any = None
         if not self._learnt("linear", self._is_linear):
             zeros = dict.fromkeys(self._varying, 0.0)
-            rows = self._once(
-                None, self.inputs - {*zeros}, values, lambda at: self._assemble({**values, **zeros}, None, at)
-            )
+            rows = self._once(None, self.inputs - {*zeros}, {**values, **zeros})[:, :, 0]
         for name in self._varying:
             if not same(values[name], 0.0):
-                shape = self._grid.cells, self._inputs[name].space.width
-                numbers = np.broadcast_to(values[name], shape[:1]) if np.ndim(values[name]) == 0 else values[name]
-                term = blocks(self.slopes(name, values))(np.reshape(numbers, shape))
+                term = blocks(self.slopes(name, values))(self._inputs[name].space.in_rows(values[name]))
                 rows = term if rows is None else rows + term
         return np.zeros((self._grid.cells, self._test.width)) if rows is None else rows
 
     def along(self, directions: Values, values: Values) -> Array:
         """The derivative of the rows in the direction that these changes of the inputs give."""
-        return self._assemble(values, directions)
+        return self._assemble(values, directions)[:, :, 0]
 
     def slopes(self, name: str, values: Values) -> Array:
         """The derivatives (cells, rows, numbers of the input) by one of `inputs`. They are kept while they hold."""
-
-        def assemble(cells: Array | None) -> Array:
-            width = self._inputs[name].space.width
-            units: Any = np.eye(width)[:, None] if width > 1 else [1.0]
-            return np.stack([self._assemble(values, {name: unit}, cells) for unit in units], axis=2)
-
-        return self._once(name, self._needs(name), values, assemble)
+        return self._once(name, self._needs(name), values)
 
     def causes(
         self, values: Values, changes: Mapping[str, Variation], factors: Factors = ()

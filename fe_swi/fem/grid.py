@@ -1,5 +1,6 @@
 """A DOLFINx mesh as the flat arrays that compiled kernels need: cells, facets and their geometry."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -8,6 +9,7 @@ import basix
 import numpy as np
 from dolfinx import fem
 from dolfinx.mesh import Mesh
+from numba import njit
 from scipy import sparse
 
 from fe_swi.fem.operators import Array, Operator
@@ -125,11 +127,14 @@ class Grid:
     @cached_property
     def boxes(self) -> bool:
         """Whether every cell on every rank is a box, turned or not, up to the rounding of map coordinates."""
-        normals = self.normals / np.linalg.norm(self.normals, axis=2, keepdims=True)
+        if self.simplex:
+            return False
+        arms, normals = self.arms[some := self.shapes[0]], self.facet_normals[self.cell_facets[some]]
+        normals /= np.linalg.norm(normals, axis=2, keepdims=True)
         cosines = np.abs(normals @ normals.transpose(0, 2, 1))
-        aslant = np.linalg.norm(self.arms - normals * np.sum(normals * self.arms, axis=2, keepdims=True), axis=2)
-        skew = np.append(np.minimum(cosines, 1 - cosines), aslant / np.linalg.norm(self.arms, axis=2))
-        return not self.simplex and largest(self.comm, skew) < 1e-7
+        aslant = np.linalg.norm(arms - normals * np.sum(normals * arms, axis=2, keepdims=True), axis=2)
+        skew = np.append(np.minimum(cosines, 1 - cosines), aslant / np.linalg.norm(arms, axis=2))
+        return largest(self.comm, skew) < 1e-7
 
     @cached_property
     def beside_ghosts(self) -> Array:
@@ -144,12 +149,8 @@ class Grid:
     @cached_property
     def shapes(self) -> tuple[Array, Array]:
         """One owned cell of each shape, and each cell's number among those. A layered mesh has few."""
-        corners = self.mesh.geometry.x[:, : self.dim][self.nodes[: self.cells]]
-        edges = (corners[:, 1:] - corners[:, :1]).reshape(self.cells, (corners.shape[1] - 1) * self.dim)
-        scale = np.frexp(np.abs(edges).max(axis=1, keepdims=True, initial=0))[1]
-        digits = np.hstack([np.rint(np.ldexp(edges, _DIGITS - scale)).astype(np.int64), scale])
-        rows = digits.view(f"V{digits.itemsize * digits.shape[1]}").ravel()
-        _, leaders, kinds = np.unique(rows, return_index=True, return_inverse=True)
+        hashes = _shape_hashes(self.mesh.geometry.x, self.nodes[: self.cells])
+        _, leaders, kinds = np.unique(hashes, return_index=True, return_inverse=True)
         return leaders, kinds.astype(np.int32)
 
     @cached_property
@@ -216,6 +217,24 @@ class Grid:
             constant.interpolate(field)
             field = constant
         return field.x.array.reshape(-1, *shape)[field.function_space.dofmap.list[: self.cells, 0]]
+
+
+@njit(cache=True)
+def _shape_hashes(x: Array, nodes: Array) -> Array:
+    """Sixty-four bits for each cell, from the `_DIGITS` of its edges."""
+    hashes, edges = np.empty(len(nodes), np.uint64), np.empty(3 * nodes.shape[1])
+    for cell in range(len(nodes)):
+        longest = 0.0
+        for k in range(len(edges)):
+            edges[k] = x[nodes[cell, k // 3], k % 3] - x[nodes[cell, 0], k % 3]
+            longest = max(longest, abs(edges[k]))
+        power = math.frexp(longest)[1]
+        mixed, scale = np.uint64(power + 2000), 2.0 ** (_DIGITS - power)
+        for edge in edges:
+            mixed = (mixed ^ np.uint64(np.int64(np.rint(edge * scale)))) * np.uint64(0x9E3779B97F4A7C15)
+            mixed ^= mixed >> np.uint64(32)
+        hashes[cell] = mixed
+    return hashes
 
 
 def _facet_geometry(corners: Array) -> tuple[Array, Array]:

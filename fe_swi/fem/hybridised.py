@@ -70,6 +70,8 @@ class Hybridised:
         kind = TwoPoint if conductance.ndim == 2 else Hybrid
         if unsymmetric := bool(cells.rest or largest(grid.comm, -reaction) > 0):
             options.pop("tolerance", None)  # GMRES needs a linear preconditioner
+        elif kind is Hybrid and "tolerance" in options:  # its errors part the flux on the two sides of a facet
+            options["tolerance"] **= 2
         floats = largest(grid.comm, np.append(np.abs(reaction), dirichlet.any())) == 0
         self._problem = kind(
             grid,
@@ -81,6 +83,8 @@ class Hybridised:
             **options,
         )
         self.solver = self._problem.solver
+        #: Whether the law holds exactly after a solve, however roughly the balance does.
+        self.keeps_law = not unsymmetric and (kind is TwoPoint or self.solver.strategy == "direct")
         self._rest: Operator | None = None
         if unsymmetric:
             # GMRES finds the rows that the factor leaves out, all in units of flux.
@@ -107,8 +111,11 @@ class Hybridised:
         return self._problem.solve(-balance, self._drive(self._diagonal * law))
 
     def solve(self, law: Any, balance: Any, outflow: Any) -> Solution:
-        """For arrays or variations, in slots, in cells and on facets. `outflow` is zero on `dirichlet` facets."""
-        found = self._problem.solve(-balance, self._drive(law), outflow)
+        """For arrays or variations, in slots, in cells and on facets. `outflow` is zero on `dirichlet` facets.
+
+        `None` is zero.
+        """
+        found = self._problem.solve(-balance, None if law is None else self._drive(law), outflow)
         if self._rest is None:
             return found
         more = self._response(self._rest(self._left_out(found)))

@@ -1,7 +1,7 @@
 """Finite element spaces in which each cell has its own degrees of freedom, and the named coefficients of forms."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any
 
@@ -26,12 +26,18 @@ class Space:
     grid: Grid
     function_space: fem.FunctionSpace
     width: int
-    #: From those numbers (cells, width) to each cell's degrees of freedom.
-    embedding: Operator = IDENTITY
+    #: From those numbers to each cell's degrees of freedom: a factor on each, or a matrix for each cell.
+    weights: Array | None = None
     #: From a function of the space to what a form sees of it.
     seen: Callable[[Any], Any] = lambda function: function
-    #: Where each cell's numbers lie in a flat array.
-    index: Array | slice = field(default_factory=lambda: slice(None))
+    #: Whether a flat array of its numbers has one for each facet.
+    by_facets: bool = False
+
+    @property
+    def embedding(self) -> Operator:
+        if self.weights is None:
+            return IDENTITY
+        return blocks(self.weights) if self.weights.ndim == 3 else Operator.diagonal(self.weights)
 
     @cached_property
     def dofs(self) -> Array | slice:
@@ -39,27 +45,33 @@ class Space:
         dofs = (dofmap.list[: self.grid.cells, :, None] * dofmap.bs + np.arange(dofmap.bs)).ravel()
         return slice(len(dofs)) if np.array_equal(dofs, np.arange(len(dofs))) else dofs
 
-    @cached_property
-    def zeros(self) -> Array:
-        return np.zeros((self.grid.cells, self.size))
-
     @property
     def test(self) -> Any:
         return self.seen(ufl.TestFunction(self.function_space))
 
-    @property
+    @cached_property
     def size(self) -> int:
         """The degrees of freedom of one cell."""
         return int(self.function_space.element.space_dimension)
 
-    def embedded(self, values: Array | float) -> Array:
-        """Each cell's degrees of freedom. `values` are numbers for all cells, for one, or one for all."""
-        shape, numbers = (self.grid.cells, self.width), np.asarray(values, dtype=float)
-        if numbers.ndim == 0 or numbers.shape == (1, self.width):
-            return np.ascontiguousarray(self.embedding(np.broadcast_to(numbers, shape)))
-        return np.ascontiguousarray(
-            self.embedding((numbers[self.index] if numbers.ndim == 1 else numbers).reshape(shape))
-        )
+    def in_rows(self, values: Array | float) -> Array:
+        """An input's numbers as (cells, width)."""
+        shape, numbers = (self.grid.cells, self.width), np.asarray(values)
+        if numbers.ndim == 0:
+            return np.broadcast_to(numbers, shape)
+        return numbers[self.grid.cell_facets] if numbers.ndim == 1 and self.by_facets else numbers.reshape(shape)
+
+    def differing(self, one: Array | float, other: Array | float) -> Array:
+        """The cells in which two inputs are not equal."""
+        if np.shape(one) != np.shape(other):
+            one, other = self.in_rows(one), self.in_rows(other)
+        differs = np.not_equal(one, other)
+        if self.by_facets and differs.ndim == 1:
+            return (
+                np.bincount(self.grid.facet_cells[:, differs].ravel(), None, self.grid.with_ghosts)[: self.grid.cells]
+                > 0
+            )
+        return self.in_rows(differs)[:, 0] if self.width == 1 else self.in_rows(differs).any(axis=1)
 
     def assemble(self, form: fem.Form) -> Array:
         """The rows (cells, width) of a form that is linear in `test`, by DOLFINx's assembler."""
@@ -71,23 +83,16 @@ class Input:
 
     def __init__(self, name: str, space: Space) -> None:
         self.name, self.space, self.function = name, space, fem.Function(space.function_space, name=name)
-        self._held: tuple[Array | float, Array] | None = None
 
     @cached_property
     def direction(self) -> "Input":
         """The change in it that a derivative is taken along."""
         return Input(self.name, self.space)
 
-    def embedded(self, values: Array | float) -> Array:
-        if same(values, 0.0):
-            return self.space.zeros
-        if not (self._held and same(values, self._held[0])):
-            self._held = values, self.space.embedded(values)
-        return self._held[1]
-
     def set(self, values: Array | float) -> None:
         """Writes them into its Function's owned cells."""
-        self.function.x.array[self.space.dofs] = self.embedded(values).ravel()
+        space = self.space
+        self.function.x.array[space.dofs] = space.embedding(np.ascontiguousarray(space.in_rows(values), float)).ravel()
 
 
 def same(one: Array | float, other: Array | float) -> bool:
@@ -129,15 +134,13 @@ class Spaces:
     def fluxes(self) -> Space:
         """The lowest Raviart-Thomas space, broken between cells. Its numbers are the outflows through the facets."""
         outflows = self._rows(self._broken, ufl.div(self._broken.test))
-        return replace(self._broken, embedding=Operator.diagonal(1 / outflows))
+        return replace(self._broken, weights=1 / outflows)
 
     @cached_property
     def facets(self) -> Space:
         """One value on each facet, for integrals over the boundary. Inputs come by facets, and rows by slots."""
         ones, normal = self.input(ONES, self._broken), ufl.FacetNormal(self.grid.mesh)
-        return replace(
-            self._broken, seen=lambda f: ufl.dot(f, normal) / ufl.dot(ones, normal), index=self.grid.cell_facets
-        )
+        return replace(self._broken, seen=lambda f: ufl.dot(f, normal) / ufl.dot(ones, normal), by_facets=True)
 
     @cached_property
     def consistent_fluxes(self) -> tuple[Space, Space]:
@@ -161,7 +164,13 @@ class Spaces:
         element = basix.ufl.mixed_element([self._rt, self.cells(grid.dim).function_space.ufl_element()])
         space, weight = fem.functionspace(grid.mesh, element), grid.volumes[:, None, None] / volumes[:, :, None]
         trial, test = (
-            Space(grid, space, grid.width, blocks(x * embedding), lambda f: ufl.split(f)[0] + ufl.split(f)[1])
+            Space(
+                grid,
+                space,
+                grid.width,
+                np.ascontiguousarray(x * embedding),
+                lambda f: ufl.split(f)[0] + ufl.split(f)[1],
+            )
             for x in (1.0, weight)
         )
         return trial, test

@@ -172,15 +172,17 @@ class Aquifer:
 
 def _geometry(grid: Grid) -> dict[str, Array]:
     """A simplex fills over its whole height, and any other cell over its mean height."""
-    z, plan = grid.centres[:, -1].copy(), np.maximum(grid.normals[:, :, -1], 0).sum(axis=1)
+    shadows = np.abs(grid.facet_normals[:, -1])[grid.cell_facets]
+    z, plan = grid.centres[:, -1].copy(), shadows.sum(axis=1) / 2
     thickness = grid.extents[:, -1].copy() if grid.simplex else grid.volumes / plan
-    lowest = grid.mesh.geometry.x[:, grid.dim - 1][grid.mesh.geometry.dofmaps[0][: grid.cells]].min(axis=1)
+    lowest = grid.mesh.geometry.x[:, grid.dim - 1][grid.nodes[: grid.cells]].min(axis=1)
     return {
         "volume": grid.volumes,
         "size": grid.sizes,
         "elevation": z,
         "bottom": lowest if grid.simplex else z - thickness / 2,
         "thickness": thickness,
+        "overhang": np.einsum("cf,cfa->ca", shadows, grid.arms) / (2 * plan[:, None]),
         "ground": grid.facet_centres[:, -1].copy(),
     }
 

@@ -71,6 +71,8 @@ class Drivers:
         for boundary, facets in zip(boundaries, self._facets, strict=True):
             bare[facets] |= isinstance(boundary, Water)
         bare &= grid.exterior & (aquifer.specific_yield[cells] > 0) & aquifer.seepage[cells]
+        #: The owned cells out of which water may seep.
+        self.bare = np.unique(cells[bare])
         self._seeping = bare * areas / np.einsum("fa,fa->f", grid.facet_normals, grid.arms[cells, slots])
 
     def set_seasons(self, seasons: Sequence[Series]) -> None:

@@ -34,8 +34,9 @@ _ROUGH = 1e-6, 1e-5
 _CONTRACTION = 0.05
 #: How many factorisations are kept, for the sets of facets that a changing level wets.
 _KEPT = 8
-#: On boxes in 3-D, a matrix that changes in every step is factorised only up to this share of the usual unknowns.
-_OFTEN = 0.2
+#: On boxes in 3-D, Newton's method turns to multigrid from this many cells. A step's derivative is used far more often,
+#: so it is factorised up to this share of the usual limit.
+_MANY, _OFTEN = 5000, 0.3
 #: How closely an iterative solver finds each of Newton's steps.
 _INEXACT = 1e-3
 
@@ -86,19 +87,22 @@ class Darcy:
         self._terms = {name: form.apart(own) for name, form in forms.balance.items()}
         every = [*self._laws, *self._terms.values()]
         self.linear = all(form.affine or not form.inputs & {"head", "flux"} for form in every)
-        grid = self.grid
-        large = grid.dim == 3 and grid.boxes and grid.index_map.size_global > _OFTEN * direct_limit(grid.comm.size)
-        self._strategy: Strategy = "multigrid" if strategy == "auto" and large and not self.linear else strategy
+        self._affine_law = all(form.affine for form in self._laws)
+        grid, self._strategy, self._for_derivatives = self.grid, strategy, strategy
+        if strategy == "auto" and grid.dim == 3 and grid.boxes and not self.linear:
+            cells = grid.index_map.size_global
+            self._strategy = "multigrid" if cells > _MANY else "direct"
+            self._for_derivatives = "multigrid" if cells > _OFTEN * direct_limit(grid.comm.size) else "direct"
         self._flat = reshaped((self.grid.cells, 1), (self.grid.cells,))
-        self._solvers: list[tuple[list[Array], Hybridised]] = []
+        self._solvers: dict[Strategy, list[tuple[list[Array], Hybridised]]] = {}
         self._eliminated: tuple[list[Array], Eliminated] | None = None
 
-    def _solver(self, values: Values, dirichlet: Array, roughly: bool = False) -> Hybridised:
+    def _solver(self, values: Values, dirichlet: Array, strategy: Strategy, roughly: bool = False) -> Hybridised:
         """For the derivative of the forms by flux and head. It is factorised again only if that has changed.
 
         `roughly` takes one that is near enough for Newton's method to converge with.
         """
-        grid = self.grid
+        grid, kept = self.grid, self._solvers.setdefault(strategy, [])
         parts = [
             [form.slopes(name, values) for form in forms if name in form.inputs]
             for forms in (self._laws, self._terms.values())
@@ -106,7 +110,7 @@ class Darcy:
         ]
         key = [dirichlet, *(part for each in parts for part in each)]
         alike = _near if roughly else np.array_equal
-        for known, solver in self._solvers:
+        for known, solver in kept:
             if not total(grid.comm, not all(a is b or alike(a, b) for a, b in zip(key, known, strict=True))):
                 return solver
         mass, gradient, divergence, reaction = (np.asarray(sum(each[1:], each[0]) if each else 0.0) for each in parts)
@@ -117,10 +121,10 @@ class Darcy:
             last = self._eliminated[1] if self._eliminated else None
             self._eliminated = of_flux, Eliminated(grid, mass, gradient[:, :, 0], divergence[:, 0], last)
         reaction = reaction.ravel() + np.zeros(grid.cells)
-        like = self._solvers[0][1].solver if self._solvers else None
+        like = kept[0][1].solver if kept else None
         options = {} if self.linear else {"tolerance": _INEXACT, "like": like}
-        solver = Hybridised(grid, self._eliminated[1], reaction, dirichlet, "flow", self._strategy, **options)
-        self._solvers = [(key, solver), *self._solvers[: _KEPT - 1 if self.linear else 0]]
+        solver = Hybridised(grid, self._eliminated[1], reaction, dirichlet, "flow", strategy, **options)
+        kept[:] = [(key, solver), *kept[: _KEPT - 1 if self.linear else 0]]
         return solver
 
     def inputs(self, concentration: Array, forcing: Forcing, more: Values) -> dict[str, Array | float]:
@@ -135,10 +139,16 @@ class Darcy:
             return {name: form(at)[:, 0] for name, form in self._terms.items()}
 
         exact, settled = _ROUGH if may_round(6 * grid.index_map.size_global) else (_EXACT, _SETTLED)
-        taken, solver = rates(values), self._solver(values, forcing.submerged, not self.linear)
+        roughly, lawful = not self.linear and self._strategy != "multigrid", False
+        taken, solver = rates(values), self._solver(values, forcing.submerged, self._strategy, roughly)
         for count in range(_MOST_ITERATIONS):
             balance = sum(taken.values()) - extra_source
-            change = solver.solve(_rows(self._laws, values), balance, closed * (given - flux))
+            rows = (None, balance, None) if lawful else (_rows(self._laws, values), balance, closed * (given - flux))
+            change = solver.solve(*rows)
+            if count and not fresh and largest(grid.comm, np.abs(change.potential)) > moved:
+                # The old derivative lacks a storage or an outlet that has since begun to act.
+                solver, roughly, fresh = self._solver(values, forcing.submerged, self._strategy), False, True
+                change = solver.solve(*rows)
             # The balance is the gradient of a convex energy. A step that passes far beyond its least is shortened.
             share, falling = 1.0, total(grid.comm, change.potential @ balance) if count else 0.0
             while True:
@@ -155,8 +165,10 @@ class Darcy:
             moved = 0.0 if self.linear else largest(grid.comm, np.abs(change.potential))
             if moved < exact or (count and (moved**2 < exact * before or (fresh and moved < settled))):
                 return values, flux, taken
+            # A whole step with the true derivative meets an affine law and the given fluxes, and later ones keep them.
+            lawful = solver.keeps_law and (lawful or (self._affine_law and not roughly and share == 1))
             if fresh := moved > _CONTRACTION * before:
-                solver = self._solver(values, forcing.submerged)
+                solver, roughly = self._solver(values, forcing.submerged, self._strategy), False
         worst = np.flatnonzero(~(np.abs(change.potential) < moved))[:1]
         place, *_ = np.concatenate(grid.comm.allgather(grid.centres[worst]))
         raise Unsettled(f"the head near ({', '.join(f'{x:.8g}' for x in place)}) still moves by {moved:.3g} m")
@@ -199,7 +211,8 @@ class Darcy:
                 d_given = (closed * self.forms.inflow(values, fluxes)) * d_in.inflow
             d_taken = {name: self._flat(varied([form])) for name, form in self._terms.items()}
             d_balance = sum(d_taken.values(), FIXED) - d_extra
-            found = self._solver(values, forcing.submerged).solve(varied(self._laws), d_balance, d_given)
+            solver = self._solver(values, forcing.submerged, self._for_derivatives)
+            found = solver.solve(varied(self._laws), d_balance, d_given)
             solved = {"head": found.potential, "flux": grid.outflows(found.flux)}
             for name, form in self._terms.items():
                 d_taken[name] += self._flat(form.linearise(values, solved))

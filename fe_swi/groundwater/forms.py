@@ -64,6 +64,7 @@ class Forms:
         self._uniform = replace(self.state, dx=self.spaces.uniform_rule, ds=self.state.ds(degree=2 * skewed))
         self._draining = np.flatnonzero(aquifer.specific_yield > 0)
         where = {"drainable_storage": self._draining, "pumping": drivers.screened, "drain": drivers.drained}
+        where["seepage"] = drivers.bare
         #: The terms of the balance of water. The user's are named by their numbers.
         self.balance: dict[str | int, Any] = {
             **{

@@ -8,6 +8,7 @@ import numpy as np
 
 from fe_swi.equations import storage
 from fe_swi.equations.fluid import IdealMixing
+from fe_swi.fem.grid import Grid
 from fe_swi.fem.operators import Array
 from fe_swi.fem.variation import FIXED, Tracked
 from fe_swi.groundwater.columns import Columns
@@ -25,12 +26,11 @@ class WetShares:
         return Tracked(np.asarray(flow.values[name]), d.values.get(name, FIXED))
 
 
-class WaterTable(Columns):
-    """The elevation of the water table, in every cell of the column above and below it."""
+def water_table(grid: Grid, values: Any) -> Array:
+    """Its elevation in every cell of a column, from the `values` of a flow.
 
-    def __call__(self, values: Any) -> Array:
-        """From the `values` of a flow. It is the level of the first cell from the top whose water reaches its foot."""
-        level = storage.water_table(SimpleNamespace(**values, fluid=IdealMixing(values["contrast"])))  # type: ignore[arg-type]
-        reached = np.clip((level - values["bottom"]) / (storage.ROUNDING * values["thickness"]) + 1, 0, 1)
-        met = np.where(self._has_floor, 1, reached)
-        return self._from_above.apply(self._top * self._from_below(1 - met)(met * level))
+    It is the level of the first cell from the top whose water reaches its foot.
+    """
+    level = storage.water_table(SimpleNamespace(**values, fluid=IdealMixing(values["contrast"])))  # type: ignore[arg-type]
+    reached = np.clip((level - values["bottom"]) / (storage.ROUNDING * values["thickness"]) + 1, 0, 1)
+    return grid.once(Columns).first_met(level, reached)

@@ -254,3 +254,16 @@ def test_water_at_rest_above_the_sea_starts_on_tetrahedra_and_keeps_its_water_ta
     first, end = Groundwater(aquifer, boundaries, duration=600, step=600, level=0.3).run(0.0)
     assert most(aquifer.grid, ((first.wet > 0.01) & (first.wet < 0.99)) * (first.head - 0.3)) < 1e-6
     assert balanced(end)
+
+
+def test_a_water_table_rises_through_flat_tetrahedra_as_through_boxes():
+    """Cells are a hundred times as wide as high. What a dry one stores must not be taken for a level flow."""
+    found = []
+    for cells in ("hexahedra", "tetrahedra"):
+        domain = fe_swi.layered_mesh([1000, 400], [200, 200, 2], [fe_swi.Stratum("sand", 6, -4)], cells=cells)
+        aquifer = fe_swi.Aquifer(domain, [1e-4, 1e-4, 1e-5], 0.3, specific_yield=0.2)
+        boundaries = [Water("west", 1.0, salinity=0.0), Recharge("top", 2e-3 / DAY)]
+        *_, last = fe_swi.Groundwater(aquifer, boundaries, duration=360 * DAY, step=90 * DAY, level=1.0).run(0.0)
+        found.append(last.head[domain.grid.centres[:, 0] > 800].mean())
+        assert abs(last.water_balance_error) < 1e-8
+    assert 4 < found[0] < 4.6 and found[1] == pytest.approx(found[0], abs=0.25)

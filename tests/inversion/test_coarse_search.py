@@ -57,11 +57,11 @@ def test_data_that_are_moved_by_a_discrepancy_are_fitted_as_the_others_were(rela
     np.testing.assert_allclose(values, coarse)
 
 
-def test_the_estimate_fits_on_the_cases_own_cells_and_is_as_good_as_one_made_there(twin, result, tmp_path):
+def test_the_estimate_fits_on_the_cases_own_cells_and_is_nearly_as_good_as_one_made_there(twin, result, tmp_path):
     direct = fe_swi.invert(twin.inverse, tmp_path, settings=HELD)
     assert result.summary["cells"] == direct.summary["cells"] == 3 * result.summary["search_cells"]
     assert result.summary["converged"] and "search_cells" not in direct.summary
-    assert twin.gain(result) < twin.gain(direct) + 0.1 < 0.5
+    assert twin.gain(result) < twin.gain(direct) + 0.15 < 0.3  # on eight columns of cells
     np.testing.assert_array_equal(result.field("first_guess"), direct.field("first_guess"))
     fit = result.fits["samples"]
     np.testing.assert_allclose(result.probe(fit.positions), fit.predicted, atol=0.1)

@@ -25,7 +25,7 @@ from fe_swi.solvers.linear import Strategy
 from fe_swi.solvers.precision import stored
 
 #: The share of the volume error that an iterative solver may leave.
-_CLOSURE = 1e-9
+_CLOSURE = 1e-8
 
 
 @dataclass(frozen=True)
