@@ -1,8 +1,8 @@
 """How many threads fe-swi and BLAS may use.
 
 Its threads meet at the end of every call. Where a core is busy they wait there for the system's next time slice, so
-thousands of small calls crawl. Work therefore runs on one thread, and only `dense_work` takes the idle cores. A library
-whose threads the environment sets is left alone, and the caller's own numbers are put back afterwards.
+thousands of small calls crawl. BLAS therefore has one thread. A library whose threads the environment sets is left
+alone, and the caller's own numbers are put back afterwards.
 
 Large compiled loops are cut into a few jobs that run `side_by_side`. Those sleep while they wait for a busy core.
 """
@@ -13,9 +13,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager, suppress
 from functools import cache, cached_property, lru_cache, wraps
-from pathlib import Path
 from typing import Any, cast
 
 from mpi4py import MPI
@@ -27,8 +25,6 @@ _VARIABLES = {
     "mkl": ("MKL_NUM_THREADS", "MKL_DOMAIN_NUM_THREADS"),
     "blis": ("BLIS_NUM_THREADS",),
 }
-#: The fewest floating-point operations that repay more threads: a tenth of a second's worth.
-_LARGE = 4e9
 #: The most jobs side by side. They share one path to memory.
 _MOST_JOBS = 8
 
@@ -50,7 +46,7 @@ class _Limit:
     def __enter__(self) -> None:
         with self._lock:
             if not self._depth:
-                self.allow(1)
+                self._limit()
             self._depth += 1
 
     def __exit__(self, *failure: object) -> None:
@@ -60,12 +56,11 @@ class _Limit:
                 library, threads = self._before.popitem()[1]
                 library.set_num_threads(threads)
 
-    def allow(self, threads: int) -> None:
-        """No library gets more than it had."""
+    def _limit(self) -> None:
         for library in _controller(len(sys.modules)).lib_controllers:
             if not any(map(os.environ.get, ("OMP_NUM_THREADS", *_VARIABLES.get(library.internal_api, ())))):
-                _, most = self._before.setdefault(library.filepath, (library, library.get_num_threads()))
-                library.set_num_threads(min(threads, most))
+                self._before[library.filepath] = library, library.get_num_threads()
+                library.set_num_threads(1)
 
 
 _limit = _Limit()
@@ -95,25 +90,6 @@ def one_thread[T: Callable[..., Any]](target: T) -> T:
             yield step
 
     return cast(T, wraps(target)(steps if inspect.isgeneratorfunction(target) else call))
-
-
-@contextmanager
-def dense_work(operations: float) -> Iterator[None]:
-    """A block of BLAS calls, which takes the idle cores if it is large. On several ranks, each keeps to one."""
-    with _limit:
-        _limit.allow(idle_cores() if operations >= _LARGE and MPI.COMM_WORLD.size == 1 else 1)
-        try:
-            yield
-        finally:
-            _limit.allow(1)
-
-
-def idle_cores() -> int:
-    """This process's cores, less one for each other thread that is running now, or has been in the last minute."""
-    running = round(os.getloadavg()[0])
-    with suppress(OSError):
-        running = max(running, int(Path("/proc/loadavg").read_text().split()[3].partition("/")[0]))
-    return max(1, _cores() - max(0, running - 1))
 
 
 def _cores() -> int:

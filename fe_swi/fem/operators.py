@@ -25,6 +25,8 @@ class Operator:
     blocks: bool = False
     #: Gives the operator that a tape keeps in its place, such as one in single precision.
     for_tape: "Callable[[], Operator] | None" = None
+    #: If it only picks a slice, that slice.
+    picks: Any = None
 
     def __call__(self, x: Any) -> Any:
         """Apply the operator to an array, or record it on a `Variation`."""

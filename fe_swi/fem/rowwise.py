@@ -66,7 +66,7 @@ def part(where: Any, shape: tuple[int, ...]) -> Operator:
         whole[where] = y
         return whole
 
-    return Operator(lambda x: x[where], pad)
+    return Operator(lambda x: x[where], pad, picks=where)
 
 
 def reshaped(before: tuple[int, ...], after: tuple[int, ...]) -> Operator:

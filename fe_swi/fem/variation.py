@@ -97,11 +97,16 @@ class Linearisation:
         return [values.get(node) for node in self._outputs]
 
     def adjoint(self, *weights: Array | None, many: bool = False) -> list[Any]:
-        values = _given(self._outputs, weights)
+        values, padded = _given(self._outputs, weights), set()
         for node in reversed(self._nodes):
             if (weight := values.pop(node, None)) is not None:
                 for operator, source in node.terms:
+                    if operator.picks is not None and source in padded:  # that array is this loop's own
+                        values[source][operator.picks] += weight
+                        continue
                     _accumulate(values, source, operator.T.apply_each(weight) if many else operator.transpose(weight))
+                    if operator.picks is not None and not many:
+                        padded.add(source)
         return [values.get(node) for node in self._inputs]
 
 

@@ -195,18 +195,19 @@ class Trajectory:
             return by_state  # type: ignore[return-value]
 
         def observe(k: int, state: Array) -> Array:
+            state = state.copy() if k in self._uses else state
             for i, share in self._uses.get(k, []):
                 if (weight := weights[i]) is None:
                     continue
                 if not self._snapshots.of_flow(i):
-                    by_state = np.pad(self._slope(k) * weight, (0, len(state) - grid.cells))
+                    by_state = self._slope(k) * weight
                 elif k == self._snapshots.last[i]:
                     by_state = back(self._head(i), weight)
                     if share < 1:
                         pending[i] = by_state
                 else:
                     by_state = pending.pop(i)
-                state = state + share * by_state
+                state[: len(by_state)] += share * by_state
             return state
 
         state = np.zeros(len(self._states[0]))

@@ -1,4 +1,4 @@
-"""BLAS runs on one thread within fe-swi, unless the work is large or the user has chosen."""
+"""BLAS runs on one thread within fe-swi, unless the user has chosen."""
 
 import os
 
@@ -9,7 +9,7 @@ import fe_swi
 from fe_swi import threads
 from fe_swi.commands import checking
 from fe_swi.solvers import elimination
-from fe_swi.threads import dense_work, one_thread
+from fe_swi.threads import one_thread
 
 
 @pytest.fixture
@@ -51,19 +51,6 @@ def test_the_limit_is_lifted_between_the_steps_of_a_run(count, factorised):
     assert [count() for _ in flow().run(0.5)] == [3, 3, 3] and set(factorised) == {1}
 
 
-@pytest.mark.parametrize(("idle", "expected"), [(1, 1), (2, 2), (64, 3)])
-def test_large_work_takes_the_idle_cores(count, monkeypatch, idle, expected):
-    monkeypatch.setattr(threads, "idle_cores", lambda: idle)
-
-    @one_thread
-    def work(operations):
-        with dense_work(operations):
-            within = count()
-        return within, count()
-
-    assert (work(1e12), work(1e6), count()) == ((expected, 1), (1, 1), 3)
-
-
 def test_jobs_side_by_side_keep_their_order_and_have_one_thread_each(count, monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "3")
     monkeypatch.setattr(threads, "_cores", lambda: 8)
@@ -78,11 +65,6 @@ def test_jobs_side_by_side_keep_their_order_and_have_one_thread_each(count, monk
         threads.side_by_side(lambda x: 1 / x, [1, 0])
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     assert threads.shares(10) == [slice(0, 10)]
-
-
-def test_a_busy_machine_has_no_core_to_spare(monkeypatch):
-    monkeypatch.setattr(os, "getloadavg", lambda: (os.cpu_count(), 0, 0))
-    assert threads.idle_cores() == 1
 
 
 def test_the_users_own_choice_holds(count, monkeypatch):

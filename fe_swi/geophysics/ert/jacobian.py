@@ -12,7 +12,7 @@ from fe_swi.formats.ert.survey import REMOTE, Survey
 from fe_swi.geophysics.ert import kernels
 from fe_swi.geophysics.ert.pairs import poles, reading_matrix
 from fe_swi.geophysics.ert.system import System
-from fe_swi.threads import dense_work, shares, side_by_side
+from fe_swi.threads import shares, side_by_side
 
 #: The most bytes on one rank for a stored Jacobian.
 STORED_LIMIT = 1.5e9
@@ -69,22 +69,26 @@ class Jacobian:
         system, elements, count = self._system, self._system.elements, fields.shape[2]
         layout, groups = (system.dofs, system.sizes, elements.kind), int(elements.group[-1]) + 1
         terms, work = list(zip(fields, elements.matrices, elements.weights, strict=True)), np.empty(fields.shape[1:])
+        parts = shares(len(work), work.size > _MANY)
 
-        @dense_work(2.0 * fields.size * count)
+        def gram(field: Array) -> Array:
+            return np.sum(side_by_side(lambda some: field[some].T @ work[some], parts), axis=0)
+
+        def mixed(field: Array, mixing: Array) -> Array:
+            side_by_side(lambda some: np.matmul(field[some], mixing, out=work[some]), parts)
+            return work
+
         def apply(change: Array) -> Array:
             factor, potentials = np.bincount(self._free, change, groups)[elements.group], np.zeros((count, count))
             for field, matrices, weight in terms:
                 kernels.multiply(*layout, matrices, factor, field, work)
-                potentials -= weight * (field.T @ work)
+                potentials -= weight * gram(field)
             return self._readings @ (potentials + potentials.T).ravel()
 
-        @dense_work(2.0 * fields.size * count)
         def transpose(data: Array) -> Array:
             mixing, energy = (self._readings.T @ data).reshape(count, count), np.zeros(len(system.dofs))
             for field, matrices, weight in terms:
-                energy += kernels.energies(
-                    *layout, matrices, field, np.matmul(field, -weight * (mixing + mixing.T), out=work)
-                )
+                energy += kernels.energies(*layout, matrices, field, mixed(field, -weight * (mixing + mixing.T)))
             return np.bincount(elements.group, energy, groups)[self._free]
 
         return Operator(apply, transpose)

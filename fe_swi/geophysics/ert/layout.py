@@ -95,8 +95,8 @@ class Slab:
 def lay_out(terrain: Terrain, survey: Survey, ground: Ground) -> list[Slab]:
     """The slabs from the bottom up."""
     for grade in (*_FINE, *_COARSE):
-        slabs = _slabs(terrain, survey, ground, grade)
-        if unknowns(slabs) <= (_CHEAP[terrain.dim] if grade in _FINE else _MOST):
+        most = _CHEAP[terrain.dim] if grade in _FINE else np.inf if grade == _COARSE[-1] else _MOST
+        if slabs := _slabs(terrain, survey, ground, grade, most):
             break
     if ground.refinement == 1:
         return slabs
@@ -118,7 +118,8 @@ def _sizes_at_electrodes(points: Array, survey: Survey, across: float) -> Array:
     return sizes
 
 
-def _slabs(terrain: Terrain, survey: Survey, ground: Ground, grade: _Grade) -> list[Slab]:
+def _slabs(terrain: Terrain, survey: Survey, ground: Ground, grade: _Grade, most: float = np.inf) -> list[Slab]:
+    """There are none if they would have more than the `most` unknowns."""
     electrodes, fineness = terrain.electrodes, grade.fineness
     far_growth = _POLE_GROWTH if has_pole_pole(survey) else grade.far_growth
     positions, profile = terrain.positions, terrain.profile(electrodes[:, :-1])
@@ -166,23 +167,21 @@ def _slabs(terrain: Terrain, survey: Survey, ground: Ground, grade: _Grade) -> l
         return lines
 
     modes: list[Mode] = []
-
-    def add_mode(rise: Array) -> Mode:
-        modes.append(Mode(plan_lines(rise), modes[-1].end if modes else 0))
-        return modes[-1]
-
     # An electrode inside a slab needs both of its hats to be fine.
     gaps = np.maximum(np.maximum(heights[:-1], -heights[1:]), 0)
     inside = np.pad((heights[:-1] < -0.05 * smallest) & (heights[1:] > 0.05 * smallest), ((1, 1), (0, 0)))
-    hats = [add_mode(rise) for rise in heights * ~(inside[:-1] | inside[1:])]
-    slabs = []
-    for k, thickness in enumerate(upward.lengths(levels)):
-        bubble = (
-            [add_mode(gaps[k] + 0.25 * (heights[k + 1] - heights[k]) * (gaps[k] > 0))] if thickness > grade.thin else []
-        )
+    thick = np.flatnonzero(upward.lengths(levels) > grade.thin)
+    bubbles = (gaps + 0.25 * np.diff(heights, axis=0) * (gaps > 0))[thick]
+    for rise in (*heights * ~(inside[:-1] | inside[1:]), *bubbles):
+        modes.append(Mode(plan_lines(rise), modes[-1].end if modes else 0))
+        if modes[-1].end > most:
+            return []
+    slabs, bubble_of = [], dict(zip(thick, modes[len(levels) :], strict=True))
+    for k in range(len(levels) - 1):
+        bubble = [bubble_of[k]] if k in bubble_of else []
         uniform = levels[k] >= 0 or (levels[k + 1] <= terrain.sheets[0] and ground.below is not None)
         lines = plan_lines(gaps[k], 1.0 if uniform else _KEPT_IN_PLAN)
-        slabs.append(Slab([*lines, levels[k : k + 2]], [hats[k], hats[k + 1], *bubble]))
+        slabs.append(Slab([*lines, levels[k : k + 2]], [*modes[k : k + 2], *bubble]))
     return slabs
 
 
