@@ -34,7 +34,8 @@ def coarsening(site: Site, method: str = "admm") -> int:
         return stated
     cells, plan, factor = site.domain.grid.index_map.size_global, site.domain.grid.dim - 1, 1
     if cells >= _LARGE and not _obstacle(site, method):
-        while search_bytes(site, cells / factor**plan) > search_room(site) and cells / (factor + 1) ** plan >= _FEWEST:
+        room = search_room(site)
+        while sum(search_bytes(site, cells / factor**plan)) > room and cells / (factor + 1) ** plan >= _FEWEST:
             factor += 1
     return factor
 

@@ -76,24 +76,19 @@ class Kernel:
         """
         grid, arrays = test.grid, [np.require(each.values, float, "C") for each in sources]
         table = np.array([*map(_described, sources, arrays), _described(Source(test, 0.0), np.zeros(()))], np.intp)
-        chosen = (
-            None if cells is None or not any(side is not None for _, side in self._integrals) else _mask(grid, cells)
-        )
-        cells, alike = grid.once(_every_cell) if cells is None else cells, varied >= 0 and not self._placed
         for address, side in self._integrals:
-            where = (cells, cells) if side is None else sides[side]
-            where = where if side is None or chosen is None else np.ascontiguousarray(where[:, chosen[where[0]]])
-            tabulate = partial(
-                _tabulate, address, table, varied, alike and side is None, grid.mesh.geometry.x, grid.nodes, rows
-            )
-            parts = shares(len(where[0]), side is None and len(cells) * rows.shape[2] > _MANY)
+            where = _places(grid, cells, None if side is None else sides[side])
+            alike = varied >= 0 and side is None and not self._placed
+            tabulate = partial(_tabulate, address, table, varied, alike, grid.mesh.geometry.x, grid.nodes, rows)
+            parts = shares(len(where[0]), side is None and len(where[0]) * rows.shape[2] > _MANY)
             side_by_side(lambda some, add=tabulate, on=where: add(on[0][some], on[1][some]), parts)  # type: ignore[misc]
 
 
-def _mask(grid: Grid, cells: Array) -> Array:
-    chosen = np.zeros(grid.cells, dtype=bool)
-    chosen[cells] = True
-    return chosen
+def _places(grid: Grid, cells: Array | None, side: Array | None) -> Any:
+    """The cells and the facets of an integral, within these cells. One over cells reads no facet."""
+    if side is None:
+        return (grid.once(_every_cell) if cells is None else cells,) * 2
+    return side if cells is None else np.ascontiguousarray(side[:, np.isin(side[0], cells, kind="table")])
 
 
 def _described(source: Source, values: Array) -> tuple[int, ...]:
@@ -204,7 +199,7 @@ def _tabulate(
     slots, bits, packed, result = _RECENT if alike else 1, key.view(np.uint64), work.ctypes.data, dofs.ctypes.data
     keys, found = np.full((slots, len(key)), np.nan), np.empty((slots, width, turns))
     for n in range(len(cells)):
-        cell, slot, known = np.intp(np.uint32(cells[n])), 0, alike
+        cell, slot, known = np.intp(np.uint32(cells[n])), np.intp(0), alike
         for j in range(len(loads)):
             offset = loads[j, 2] * cell
             offset = 8 * _load_index(loads[j, 3] + offset) if loads[j, 3] else offset

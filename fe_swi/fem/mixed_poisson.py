@@ -74,17 +74,17 @@ class TwoPoint(MixedPoisson):
     """For diagonal matrices, given as (cells, facets): the cell-centred scheme with harmonic means."""
 
     unknowns = "cells"
+    #: The conductance between the two cells of each facet, or between a cell and its Dirichlet facet.
+    transmissibility: Array
 
     def _eliminate(self, reaction: Array) -> PETSc.Mat:
         grid = self.grid
-        first, second = grid.ghosted(self.conductance).ravel()[grid.facet_slots]
-        self._share = np.where(grid.exterior, self.dirichlet, second / (first + second))
-        #: The conductance between the two cells of each facet, or between a cell and its Dirichlet facet.
-        self.transmissibility = self._share * first
+        halves = np.ascontiguousarray(grid.ghosted(self.conductance), float).ravel()
+        self._share, self.transmissibility, entries = _in_series(
+            halves, grid.facet_slots, grid.cell_facets, self.dirichlet, np.ascontiguousarray(reaction, float)
+        )
         self._merge: Operator | None = None
-        across = self.transmissibility[grid.cell_facets]
-        inner = across * ~grid.exterior[grid.cell_facets]
-        return _pattern(grid, "cells").matrix(np.column_stack([across.sum(axis=1) + reaction, -inner]))
+        return _pattern(grid, "cells").matrix(entries)
 
     def solve(self, source: Any, drive: Any = None, boundary: Any = None) -> Solution:
         grid, imposed = self.grid, []
@@ -134,6 +134,27 @@ class Hybrid(MixedPoisson):
         flux = self._mean(outflow - self._schur(trace))
         potential = self._pivot * source + self._weights(trace)
         return Solution(potential, flux if boundary is None else flux + self._given_flux * boundary, trace)
+
+
+@njit(cache=True, error_model="numpy")
+def _in_series(halves: Array, slots: Array, facets: Array, dirichlet: Array, reaction: Array) -> tuple[Array, ...]:
+    """For each facet, the share of its first half's conductance that is left, and that; and each cell's entries."""
+    share, across, entries = (
+        np.empty(len(dirichlet)),
+        np.empty(len(dirichlet)),
+        np.zeros((len(facets), facets.shape[1] + 1)),
+    )
+    for f in range(len(share)):
+        first, second = halves[slots[0, f]], halves[slots[1, f]]
+        share[f] = 1.0 * dirichlet[f] if slots[0, f] == slots[1, f] else second / (first + second)
+        across[f] = share[f] * first
+    for c in range(len(facets)):
+        for k in range(facets.shape[1]):
+            f = np.uint32(facets[c, k])
+            entries[c, 0] += across[f]
+            entries[c, k + 1] = 0.0 if slots[0, f] == slots[1, f] else -across[f]
+        entries[c, 0] += reaction[c]
+    return share, across, entries
 
 
 @njit(cache=True, error_model="numpy")

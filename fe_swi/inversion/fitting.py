@@ -58,6 +58,7 @@ class Fitting:
             baseline,
             unknowns.strides(),
             spacings=self._spacings() if "wetness" in unknowns.ground and options.repeated_error != 0 else None,
+            tried_first=unknowns.decisive,
         )
 
     def _spacings(self) -> Spacings | None:

@@ -114,6 +114,8 @@ class Problem:
     earlier: Earlier | None = None
     #: Of the readings that share an error because they were made over a drained zone.
     spacings: Spacings | None = None
+    #: Whether the stated ground is tried first.
+    tried_first: bool = True
 
     def schedule(self) -> Schedule:
         return Schedule(

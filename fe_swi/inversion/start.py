@@ -35,7 +35,8 @@ def start(problem: Problem, solver: GaussNewton) -> Judged:
                 stated.append((_surprise(problem.judge(between)), between))
         surprise, z = min(stated, key=itemgetter(0))
         fits = not moved(best.z) and excess(best.terms) <= 1
-        if fits or (surprise <= _surprise(best) + 2 * TRUST and problem.schedule().limit >= _TRIAL):
+        tries = problem.tried_first and problem.schedule().limit >= _TRIAL
+        if fits or (tries and surprise <= _surprise(best) + 2 * TRUST):
             problem.leeway.scales = problem.leeway.scales | dict.fromkeys(ground, HELD)
             origin, best = best.z, problem.judge(z)
             if excess(best.terms) > 1:

@@ -146,6 +146,13 @@ class Store:
         return self.points[self.cells].mean(axis=1)
 
     @cached_property
+    def heights(self) -> tuple[Array, Array]:
+        """Of each cell's bottom and top: a simplex's extremes, or else the means of the lower and the upper corners."""
+        z = np.sort(self.points[:, 2][self.cells])
+        half = 1 if z.shape[1] == len(self.axes) + 1 else z.shape[1] // 2
+        return z[:, :half].mean(axis=1), z[:, -half:].mean(axis=1)
+
+    @cached_property
     def fits(self) -> dict[str, Fit]:
         return {name: self._fit(name, kind) for name, kind in self._fits.items()}
 

@@ -27,9 +27,7 @@ def wet_shares(result: Result, time: str | float) -> Array:
     store = result.store
     if "water_table" not in result.fields:
         return np.ones(len(store.cells))
-    z = np.sort(store.points[store.cells, 2])
-    half = 1 if z.shape[1] == len(store.axes) + 1 else z.shape[1] // 2
-    bottom, top = z[:, :half].mean(axis=1), z[:, -half:].mean(axis=1)
+    bottom, top = store.heights
     return np.clip((result.field("water_table", time) - bottom) / (top - bottom), 0, 1)
 
 

@@ -85,6 +85,10 @@ class Initial(Unknown):
     def strides(self) -> dict[str, float]:
         return {"past": 2 * SPACING} if self._past else {}
 
+    def mimics_ground(self) -> bool:
+        """A floating lens rises and sinks with the permeability and the recharge, just as this field moves it."""
+        return self._floats
+
     def parameters(self, values: Mapping[str, Tracked]) -> dict[str, Tracked]:
         if "past" not in values:
             return {"initial": self._about[0](values["initial"])}

@@ -155,6 +155,10 @@ class Unknown(Configured):
         """Numbers that act so far from linearly that they are tried in steps of this size before the search."""
         return {}
 
+    def mimics_ground(self) -> bool:
+        """Whether it can fit the data that a wrong ground gives, so that a trial of the ground proves nothing."""
+        return False
+
     def factors(self, values: Mapping[str, Tracked]) -> list[Factor]:
         """The single factors that the verdict speaks of."""
         return []

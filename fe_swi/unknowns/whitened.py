@@ -70,6 +70,8 @@ class Unknowns:
         parts = [kind(setting) for name, kind in UNKNOWNS.items() if name in names]
         #: The parameters that are fields of the ground.
         self.ground = ground_of(map(type, parts))
+        #: Whether the stated ground can be put on trial.
+        self.decisive = not any(part.mimics_ground() for part in parts)
         self._parts = [(part, part.fields(), part.numbers()) for part in parts]
         self._fields = {name: root for _, fields, _ in self._parts for name, root in fields.items()}
         #: The prior deviations of the single numbers, before any scale.

@@ -146,7 +146,9 @@ def test_a_water_table_from_a_survey_to_a_forecast(tmp_path):
 def test_a_search_on_coarser_cells(twin, tmp_path):
     keys = "numerics.coarsening=2", "inversion.max_iterations=1", 'inversion.estimate=["initial", "permeability"]'
     invert = ["invert", twin.inverse, "--method=wells", *(f"--set={key}" for key in keys)]
-    compare(2, tmp_path, lambda out: [[*invert, "-o", out / "a"], [*invert, "-o", out / "b", "--from", out / "a"]], 1e-5)
+    compare(
+        2, tmp_path, lambda out: [[*invert, "-o", out / "a"], [*invert, "-o", out / "b", "--from", out / "a"]], 1e-5
+    )
 
 
 def test_every_method(twin, tmp_path):

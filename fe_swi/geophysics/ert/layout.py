@@ -176,7 +176,7 @@ def _slabs(terrain: Terrain, survey: Survey, ground: Ground, grade: _Grade, most
         modes.append(Mode(plan_lines(rise), modes[-1].end if modes else 0))
         if modes[-1].end > most:
             return []
-    slabs, bubble_of = [], dict(zip(thick, modes[len(levels) :], strict=True))
+    slabs, bubble_of = [], dict(zip(thick.tolist(), modes[len(levels) :], strict=True))
     for k in range(len(levels) - 1):
         bubble = [bubble_of[k]] if k in bubble_of else []
         uniform = levels[k] >= 0 or (levels[k + 1] <= terrain.sheets[0] and ground.below is not None)
