@@ -37,6 +37,7 @@ class Reruns:
             model = self._flow(model.aquifer.scaled({"permeability": np.full(model.grid.cells, log)}))
         if not (log and model.steady):
             (last,) = deque(model.run(self._initial), maxlen=1)
+            model.free_solvers()
             return last.salinity, last.head
         # A front settles slowly, so each run starts where the next nearer to the stated one ends.
         salinity, head = self.end(math.exp(math.copysign(max(abs(log) - SPACING, 0), log)))

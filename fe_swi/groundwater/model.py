@@ -118,6 +118,12 @@ class Groundwater:
     def _scheme(self) -> Conservative | Paper:
         return self._scheme_type(self.aquifer, self._dispersion, self._solver)
 
+    def free_solvers(self) -> None:
+        """Gives back the memory of the stated ground's solvers. A later run makes them again."""
+        self._darcy = Darcy(self.forms, self.aquifer, self._solver)
+        for name in ("_scheme", "_dispersion"):
+            vars(self).pop(name, None)
+
     def flow_problem(self, salinity: Field) -> tuple[Any, Any, list[fem.DirichletBC]]:
         """The flow at time 0 as (a, L, bcs) for DOLFINx's `LinearProblem`, on the mixed space of flux and head."""
         stepper, amounts = self.stepper({}), self.drivers.means(*self.interval(0))
@@ -138,8 +144,9 @@ class Groundwater:
         """What takes the steps in an aquifer with the controls' factors."""
         controls = self.drivers.checked(controls)
         aquifer = self.aquifer.scaled(controls)
-        darcy, scheme = self._darcy, self._scheme
-        if aquifer is not self.aquifer:
+        if aquifer is self.aquifer:
+            darcy, scheme = self._darcy, self._scheme
+        else:
             darcy = Darcy(self.forms, aquifer, self._solver)
             scheme = self._scheme_type(aquifer, self._dispersion.on(aquifer), self._solver)
         parts = aquifer, scheme, self.drivers, darcy, self._reaction, controls

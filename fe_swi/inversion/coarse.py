@@ -41,6 +41,8 @@ class CoarseSearch:
         self._misfits = [Misfit(each.kind, *each.measured(), each.relative) for each in self._data]
         #: The fine model's last salinity, from its first guess.
         self.guess_end, self._guessed = self._predicted(fine, self._data, {"initial": guesses[0]})
+        if fine.groundwater:
+            fine.groundwater.free_solvers()
 
     @staticmethod
     def _predicted(
