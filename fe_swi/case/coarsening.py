@@ -75,6 +75,7 @@ def search_coarsely(
     site: Site, coarse: Site, factor: int, method: str, journal: Journal, start: Memo | None
 ) -> tuple[CoarseSearch, Estimate]:
     """The estimate on the `coarse` site, and what takes it to the site's own cells."""
+    site.free_past()
     assert site.initial is not None
     log.info(f"searching on {coarse.domain.grid.index_map.size_global:,} cells, {factor} times as wide as the case's")
     levels = Levels(site.domain, coarse.domain, factor)

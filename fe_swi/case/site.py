@@ -141,7 +141,13 @@ class Site:
     def _first_heads(self) -> Array | None:
         if self.case.initial and self.case.initial.head is not None:
             return nearest(self.case.initial.head, self.domain)
-        return self._head if self.earlier is None else self._earlier_end[1]
+        return self._earlier_end[1] if self.case.initial and self.case.initial.case else self._head
+
+    def free_past(self) -> None:
+        """Makes the initial state, and then gives back the memory of the earlier case's models."""
+        _ = self.initial
+        for name in ("earlier", "_reruns"):
+            vars(self).pop(name, None)
 
     @cached_property
     def _earlier_end(self) -> tuple[Any, Any]:

@@ -41,8 +41,7 @@ class CoarseSearch:
         self._misfits = [Misfit(each.kind, *each.measured(), each.relative) for each in self._data]
         #: The fine model's last salinity, from its first guess.
         self.guess_end, self._guessed = self._predicted(fine, self._data, {"initial": guesses[0]})
-        if fine.groundwater:
-            fine.groundwater.free_solvers()
+        fine.free_solvers()
 
     @staticmethod
     def _predicted(
@@ -77,6 +76,7 @@ class CoarseSearch:
             log.info("running the estimate on the case's own cells")
             parameters = {name: x.value for name, x in found.parameters.items()}
             values = self._predicted(self._fine, self._data, self.parameters(parameters))[1]
+            self._fine.free_solvers()
             latest = self._discrepancy(values, parameters)
             changes = [now - before for now, before in zip(latest, gaps, strict=True)]
             moved = max(np.mean(each**2) for each in changes)

@@ -118,6 +118,11 @@ class CoupledModel:
         flow = self.groundwater or self.domain
         return CoupledModel(flow, self.rock, data, self._memory, saturation_exponent=self._exponent)
 
+    def free_solvers(self) -> None:
+        """Gives back the memory of its factorisations. A later run makes them again."""
+        for each in (*self.data, self.groundwater) if self.groundwater else self.data:
+            each.free_solvers()
+
     def observe(self, fields: Sequence[Tracked]) -> Prediction:
         """From the fields of `snapshots`."""
         salinity, wet = [self._field(x, fields) for x in self.surveys], [self._wet(x, fields) for x in self.surveys]

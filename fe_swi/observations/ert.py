@@ -57,6 +57,9 @@ class Ert(Observation):
         lazy = Operator(lambda x: built().apply(x), lambda y: built().transpose(y), blocks=True)
         return Tracked(self.model.predict(log_conductivity.value), lazy(log_conductivity.change))
 
+    def free_solvers(self) -> None:
+        self.model.free_solvers()
+
     def electrodes(self) -> Array:
         return self.model.survey.positions()
 

@@ -100,6 +100,9 @@ class Observation:
         """The owned cells whose salinity it measures directly."""
         return np.empty(0, int)
 
+    def free_solvers(self) -> None:
+        """Gives back the memory of whatever its model can make again."""
+
     # The rest serves data of conductivity only.
 
     def electrodes(self) -> Array | None:

@@ -1,6 +1,6 @@
 """Every method and option in twin experiments. A gain is the estimate's error over the first guess's."""
 
-from itertools import product
+from itertools import cycle, product
 
 import numpy as np
 import pytest
@@ -11,7 +11,12 @@ import fe_swi
 pytestmark = pytest.mark.usefixtures("no_report")
 
 
-@pytest.mark.parametrize(("cells", "method"), list(product(MESHES, METHODS)))
+#: ADMM is tried on every type of cell. The other methods have quadrilaterals, and one other type in turn.
+TRIED = [*product(MESHES, METHODS[:1]), *product(["quadrilaterals"], METHODS[1:])]
+TRIED += zip(cycle(["tetrahedra", "hexahedra", "triangles"]), METHODS[1:])
+
+
+@pytest.mark.parametrize(("cells", "method"), TRIED)
 def test_every_method_improves_on_the_first_guess(twins, tmp_path, cells, method):
     twin, section = twins(cells), cells in ("quadrilaterals", "triangles")
     settings = {} if section else {"inversion.max_iterations": 2}

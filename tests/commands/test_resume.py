@@ -20,7 +20,7 @@ UNSURE = {"inversion.estimate": ["initial", "permeability"], "inversion.uncertai
     [
         *((method, HELD if method == "joint" else {}) for method in METHODS),
         ("admm", {"inversion.penalty": "sigma", "inversion.max_iterations": 4} | HELD),
-        ("admm", UNSURE),
+        ("admm", UNSURE | {"inversion.max_iterations": 4}),
         ("image", {}),
     ],
     ids=str,

@@ -8,6 +8,7 @@ import shlex
 from contextlib import chdir, redirect_stderr, redirect_stdout
 from dataclasses import fields
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ import sandhaven
 
 import fe_swi
 from fe_swi import cli
+from fe_swi.inversion import uncertainty
 
 ROOT = Path(__file__).parents[2]
 DOCS = ROOT / "docs"
@@ -63,7 +65,8 @@ def run_page(page, folder, **more):
 @pytest.fixture(scope="module")
 def tutorial(tmp_path_factory):
     folder = tmp_path_factory.mktemp("manual")
-    run_page(DOCS / "tutorial.md", folder)
+    with mock.patch.object(uncertainty, "MEMBERS", 10):  # as many as its forecast takes
+        run_page(DOCS / "tutorial.md", folder)
     return folder
 
 

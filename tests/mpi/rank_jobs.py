@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 import fe_swi.commands
-from fe_swi import cli
+from fe_swi import cli, launch
 from fe_swi.case.recording import Recorder
 from fe_swi.inversion import uncertainty
 
@@ -22,7 +22,7 @@ def fail(*arguments):
 
 if __name__ == "__main__":
     fe_swi.commands.write_report = lambda result, truth: None
-    uncertainty.MEMBERS = 3
+    uncertainty.MEMBERS, launch._PATIENCE = 3, 0.5
     if sys.argv[2:] and MPI.COMM_WORLD.rank == MPI.COMM_WORLD.size - 1:
         Recorder.run = fail
     for line in json.loads(Path(sys.argv[1]).read_text()):

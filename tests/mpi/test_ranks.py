@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from islands import TRUE, write_island
-from twins import METHODS, assert_same, heads, initial, interrupted_after
+from twins import METHODS, assert_same, heads, initial, interrupted_after, samples
 
 import fe_swi
 from fe_swi import cli
@@ -112,12 +112,15 @@ def test_from_a_survey_to_a_forecast(twins, tmp_path, cells):
     case = twin.case("with-heads", initial("guess"), twin.data, heads("observed/heads.csv"))
     unknowns = 'estimate=["initial", "permeability", "inflow", "archie"]'
     keys = unknowns, "uncertainty=true", "samples=3", "rank=4", "max_iterations=2"
+    wells = twin.case("only-samples", initial("guess"), samples("observed/samples.csv"))
+    coarsely = "--set=numerics.coarsening=2", "--set=inversion.max_iterations=1"
 
     def lines(out):
         return [
             ["simulate", twin.forward, "-o", out / "truth", "--noise", 1],
             ["invert", case, "-o", out / "estimate", *(f"--set=inversion.{key}" for key in keys)],
             ["forecast", out / "estimate", twin.folder / "flow.toml", "-o", out / "next", "--set=forecast.members=3"],
+            ["invert", wells, "-o", out / "coarse", "--from", out / "estimate", "--method=wells", *coarsely],
         ]
 
     pairs = compare(2, tmp_path, lines, 1e-6)
@@ -141,14 +144,6 @@ def test_a_water_table_from_a_survey_to_a_forecast(tmp_path):
 
     many, one = (x.summary["budget"]["entries"] for x in compare(2, tmp_path, lines, 1e-5)["next"])
     np.testing.assert_allclose([x["water"] for x in many], [x["water"] for x in one], rtol=1e-5)
-
-
-def test_a_search_on_coarser_cells(twin, tmp_path):
-    keys = "numerics.coarsening=2", "inversion.max_iterations=1", 'inversion.estimate=["initial", "permeability"]'
-    invert = ["invert", twin.inverse, "--method=wells", *(f"--set={key}" for key in keys)]
-    compare(
-        2, tmp_path, lambda out: [[*invert, "-o", out / "a"], [*invert, "-o", out / "b", "--from", out / "a"]], 1e-5
-    )
 
 
 def test_every_method(twin, tmp_path):

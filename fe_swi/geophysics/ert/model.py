@@ -126,6 +126,11 @@ class ResistivityModel:
             squares += np.square(by_cell, out=by_cell) @ (weights * self._factors)[readings] ** 2
         return np.exp(log_sigma) * np.sqrt(squares)
 
+    def free_solvers(self) -> None:
+        """Gives back the memory of its factor and its last fields."""
+        self._system.free_solver()
+        self._last = None
+
     def uniform_resistances(self) -> Array:
         """The readings if ground and water had 1 ohm m. If it is isotropic, they are 1 / the geometric factors."""
         return self._factors * self._uniform

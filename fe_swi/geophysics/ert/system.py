@@ -47,6 +47,9 @@ class System:
         self._matrix.setPreallocationCOO(rows, columns)
         self._solver: Solver | None = None
 
+    def free_solver(self) -> None:
+        self._solver = None
+
     def solve(self, coefficients: Array, precision: type = np.float64) -> tuple[Array, Array]:
         """The fields (wavenumbers, unknowns, electrodes) of unit currents, and the potentials between electrodes."""
         elements, count = self.elements, self._sources.shape[1]
