@@ -48,5 +48,6 @@ def warm_up() -> None:
                     estimate(model, 0.1, "joint", Options(estimate=("initial", "permeability"), max_iterations=1))
             fixed_ground = Trajectory(groundwater, np.full(domain.owned, 0.1), {}, [("salinity", 1e5)])
             fixed_ground.adjoint(fixed_ground.tangent({"initial": np.ones(domain.owned)}))
+            Groundwater(aquifer, boundaries, duration=1e5, step=1e5, solver="multigrid").final_salinity(0.1)
         finally:
             log.setLevel(level)

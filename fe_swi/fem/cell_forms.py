@@ -109,10 +109,8 @@ class CellForm:
         """
         self._require(values)
         derived, name = directions is not None, directions if isinstance(directions, str) else ""
-        along, turns = (
-            directions if isinstance(directions, Mapping) else {},
-            self._inputs[name].space.width if name else 1,
-        )
+        along = directions if isinstance(directions, Mapping) else {}
+        turns = self._inputs[name].space.width if name else 1
 
         def given(each: str, is_direction: bool) -> Array | float:
             return along.get(each, 0.0) if is_direction else 1.0 if each == ONES else values[each]
@@ -120,13 +118,7 @@ class CellForm:
         if not self._keeps:
             for each, is_direction in product(self._inputs, {False, derived}):
                 (self._inputs[each].direction if is_direction else self._inputs[each]).set(given(each, is_direction))
-            found = []
-            for unit in np.eye(turns):
-                if name:
-                    self._inputs[name].direction.set(np.tile(unit, (self._grid.cells, 1)))
-                found.append(self._test.assemble(self._compiled(derived)))
-            return np.stack(found, axis=2)
-
+            return np.stack([self._by_dolfinx(derived, name, unit) for unit in np.eye(turns)], axis=2)
         kernel = self._learnt(("kernel", derived), lambda: self._kernel(derived))
         rows = np.zeros((self._grid.cells, self._test.width, turns)) if cells is None else others.copy()
         if cells is not None:
@@ -138,6 +130,12 @@ class CellForm:
             kernel.add(rows, self._test, sources, self._sides, self._where if cells is None else cells, varied)
         return rows
 
+    def _by_dolfinx(self, derived: bool, name: str, unit: Array) -> Array:
+        """With its Functions as they are set, and this `unit` as the direction of the input that is named, if any."""
+        if name:
+            self._inputs[name].direction.set(np.tile(unit, (self._grid.cells, 1)))
+        return self._test.assemble(self._compiled(derived))
+
     def _once(self, what: str | None, needs: Collection[str], values: Values) -> Array:
         """Keeps the rows, or the slopes by an input, and assembles again where one that they `need` has changed."""
         self._require(values)
@@ -148,10 +146,9 @@ class CellForm:
             changed = np.zeros(self._grid.cells, dtype=bool)
             for name in others:
                 changed |= self._inputs[name].space.differing(known[name], key[name])
-            cells = (
-                np.flatnonzero(changed).astype(np.int32) if self._where is None else self._where[changed[self._where]]
-            )
-            if 2 * len(cells) > len(changed if self._where is None else self._where):
+            within = np.arange(len(changed), dtype=np.int32) if self._where is None else self._where
+            cells = within[changed[within]]
+            if 2 * len(cells) > len(within):
                 kept = self._assemble(values, what)
             elif len(cells):
                 kept = self._assemble(values, what, cells, kept)

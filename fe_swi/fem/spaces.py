@@ -33,6 +33,10 @@ class Space:
     #: Whether a flat array of its numbers has one for each facet.
     by_facets: bool = False
 
+    def __post_init__(self) -> None:
+        if self.weights is not None:  # the kernels read them by their address
+            object.__setattr__(self, "weights", np.ascontiguousarray(self.weights, float))
+
     @property
     def embedding(self) -> Operator:
         if self.weights is None:
@@ -67,10 +71,8 @@ class Space:
             one, other = self.in_rows(one), self.in_rows(other)
         differs = np.not_equal(one, other)
         if self.by_facets and differs.ndim == 1:
-            return (
-                np.bincount(self.grid.facet_cells[:, differs].ravel(), None, self.grid.with_ghosts)[: self.grid.cells]
-                > 0
-            )
+            beside = np.bincount(self.grid.facet_cells[:, differs].ravel(), minlength=self.grid.with_ghosts)
+            return beside[: self.grid.cells] > 0
         return self.in_rows(differs)[:, 0] if self.width == 1 else self.in_rows(differs).any(axis=1)
 
     def assemble(self, form: fem.Form) -> Array:
@@ -163,14 +165,5 @@ class Spaces:
         embedding = np.concatenate([dofs, uniform - means @ rest], axis=1)
         element = basix.ufl.mixed_element([self._rt, self.cells(grid.dim).function_space.ufl_element()])
         space, weight = fem.functionspace(grid.mesh, element), grid.volumes[:, None, None] / volumes[:, :, None]
-        trial, test = (
-            Space(
-                grid,
-                space,
-                grid.width,
-                np.ascontiguousarray(x * embedding),
-                lambda f: ufl.split(f)[0] + ufl.split(f)[1],
-            )
-            for x in (1.0, weight)
-        )
-        return trial, test
+        mixed = Space(grid, space, grid.width, seen=lambda f: ufl.split(f)[0] + ufl.split(f)[1])
+        return replace(mixed, weights=embedding), replace(mixed, weights=weight * embedding)

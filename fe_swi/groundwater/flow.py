@@ -32,6 +32,8 @@ _EXACT, _SETTLED, _MOST_ITERATIONS = 1e-10, 1e-8, 100
 _ROUGH = 1e-6, 1e-5
 #: It keeps a factorisation for as long as each step is this much shorter than the last.
 _CONTRACTION = 0.05
+#: The share by which the derivative that it begins with may be off.
+_NEAR = 0.03
 #: How many factorisations are kept, for the sets of facets that a changing level wets.
 _KEPT = 8
 #: On boxes in 3-D, Newton's method turns to multigrid from this many cells. A step's derivative is used far more often,
@@ -163,7 +165,9 @@ class Darcy:
                 share *= max(falling / (falling - rising), 0.1)
             (head, flux), before = trial, moved
             moved = 0.0 if self.linear else largest(grid.comm, np.abs(change.potential))
-            if moved < exact or (count and (moved**2 < exact * before or (fresh and moved < settled))):
+            # The next step shrinks as the last did, but no faster than the derivative's own error lets it.
+            foreseen = moved * max(moved / before, _NEAR if roughly else _INEXACT) < exact
+            if moved < exact or (count and (foreseen or (fresh and moved < settled))):
                 return values, flux, taken
             # A whole step with the true derivative meets an affine law and the given fluxes, and later ones keep them.
             lawful = solver.keeps_law and (lawful or (self._affine_law and not roughly and share == 1))
@@ -250,7 +254,7 @@ def _near(one: Array, other: Array) -> bool:
         return np.array_equal(one, other)
     one, other = (np.einsum("cff->c", x) if x.shape[1] == x.shape[2] else x.sum(axis=(1, 2)) for x in (one, other))
     least = 0.1 * np.abs(one).max(initial=0) if (one == 0).any() else 0
-    return bool((np.abs(one - other) <= 0.03 * np.maximum(np.abs(one), least)).all())
+    return bool((np.abs(one - other) <= _NEAR * np.maximum(np.abs(one), least)).all())
 
 
 def _rows(forms: Iterable[CellForm], values: Values) -> Array:

@@ -83,8 +83,6 @@ class _Krylov:
             del database[key]
         if matrix.comm.size == 1:  # in parallel, PETSc's own collective garbage collection frees these
             weakref.finalize(self, self.ksp.destroy).atexit = False
-        else:
-            PETSc.garbage_cleanup(matrix.comm)
 
     def serve(self, matrix: PETSc.Mat) -> PETSc.KSP:
         """For another matrix of the same pattern, under the same coarse level."""
@@ -122,6 +120,8 @@ class Solver:
     ) -> None:
         self.name, self.matrix = name, matrix
         size, ranks = matrix.getSize()[0], matrix.comm.size
+        if ranks > 1:  # frees the matrices and the solvers that all ranks have let go of
+            PETSc.garbage_cleanup(matrix.comm)
         if strategy == "auto":
             strategy = "direct" if size <= direct_limit(ranks, many) else "multigrid"
         self.strategy = strategy

@@ -54,9 +54,8 @@ class System:
         """The fields (wavenumbers, unknowns, electrodes) of unit currents, and the potentials between electrodes."""
         elements, count = self.elements, self._sources.shape[1]
         fields, potentials = np.empty((len(elements.weights), self.unknowns, count)), np.zeros((count, count))
-        alone = len(fields) == 1
         factor, owned = coefficients[elements.group], self._sources.shape[0]
-        for field, matrices, weight in zip(fields, elements.matrices, elements.weights, strict=True):
+        for k, (matrices, weight) in enumerate(zip(elements.matrices, elements.weights, strict=True)):
             kernels.assemble(self._entries, self._places, self.sizes, elements.kind, matrices, factor)
             self._entries[self._sink] *= 1e20  # holds its potential at zero
             self._matrix.setValuesCOO(self._entries, PETSc.InsertMode.INSERT_VALUES)
@@ -66,7 +65,8 @@ class System:
                 self._solver.refresh(precision)
             found = self._ghosted(self._solver.solve(self._sources))
             potentials += weight * (self._sources.T @ found[:owned])
-            if alone:
-                return np.ascontiguousarray(found)[None], total(self.comm, potentials)
-            field[:] = found
+            if len(fields) == 1:  # a copy would double the memory
+                fields = np.ascontiguousarray(found)[None]
+            else:
+                fields[k] = found
         return fields, total(self.comm, potentials)
