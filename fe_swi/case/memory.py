@@ -34,7 +34,8 @@ def _solvers(site: Site, cells: float) -> float:
     grid, size = site.domain.grid, 0.0
     for unknowns in (cells, cells * grid.width / 2 if grid.simplex else cells):
         limit = {"auto": direct_limit(site.comm.size), "direct": unknowns, "multigrid": 0}[site.case.numerics.solver]
-        size += (60 * unknowns ** (4 / 3) if grid.dim == 3 else 600 * unknowns) if unknowns <= limit else 700 * unknowns
+        factor = 60 * unknowns ** (4 / 3) if grid.dim == 3 else 600 * unknowns
+        size += factor if unknowns <= limit else 1500 * unknowns
     return size
 
 

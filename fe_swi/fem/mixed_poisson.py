@@ -150,9 +150,9 @@ def _in_series(halves: Array, slots: Array, facets: Array, dirichlet: Array, rea
         across[f] = share[f] * first
     for c in range(len(facets)):
         for k in range(facets.shape[1]):
-            f = np.uint32(facets[c, k])
-            entries[c, 0] += across[f]
-            entries[c, k + 1] = 0.0 if slots[0, f] == slots[1, f] else -across[f]
+            own = np.uint32(facets[c, k])
+            entries[c, 0] += across[own]
+            entries[c, k + 1] = 0.0 if slots[0, own] == slots[1, own] else -across[own]
         entries[c, 0] += reaction[c]
     return share, across, entries
 

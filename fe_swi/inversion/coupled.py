@@ -120,8 +120,10 @@ class CoupledModel:
 
     def free_solvers(self) -> None:
         """Gives back the memory of its factorisations. A later run makes them again."""
-        for each in (*self.data, self.groundwater) if self.groundwater else self.data:
+        for each in self.data:
             each.free_solvers()
+        if self.groundwater:
+            self.groundwater.free_solvers()
 
     def observe(self, fields: Sequence[Tracked]) -> Prediction:
         """From the fields of `snapshots`."""

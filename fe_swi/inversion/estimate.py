@@ -154,7 +154,7 @@ class Searched:
         guesses = (lambda factor: in_cells(past(factor), "past")) if past and model.groundwater else None
         guess, blur = in_cells(first_guess, "first guess"), journal.constant("blur", BLUR)
         fitting = Fitting(model, guess, options, blur, guesses, past_heads)
-        problem = replace(fitting.problem, earlier=start and start.recalled(fitting.unknowns), enough=enough)
+        problem = replace(fitting.problem, earlier=start.recalled(fitting.unknowns) if start else None, enough=enough)
         with approximately():
             solution = kind(options).solve(problem, journal)
         self._model, self._kind, self._fitting, self._solution = model, kind, fitting, solution

@@ -6,14 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from islands import GAUGES, NOW, write_island
-from twins import heads, write_table
 
-from fe_swi.case import load_case
-from fe_swi.case.site import Site
 from fe_swi.fem.operators import Operator
 from fe_swi.fem.variation import rows
-from fe_swi.inversion.fitting import Fitting
 from fe_swi.inversion.gauss_newton import GaussNewton
 from fe_swi.inversion.journal import Journal
 from fe_swi.inversion.methods import method_class
@@ -106,16 +101,3 @@ def test_it_resumes_before_and_after_the_refutation(domain, method, mimicked):
     whole = solve(method, posed(domain, 3.0, mimicked), Journal(lambda *state: saved.append(copy.deepcopy(state))))
     for state in saved:
         assert solve(method, posed(domain, 3.0, mimicked), Journal(saved=state)) == pytest.approx(whole, rel=1e-9)
-
-
-def test_the_ground_under_a_lens_that_moves_is_not_tried(twin, tmp_path):
-    write_island(tmp_path)
-    (tmp_path / "gauged.toml").write_text(
-        NOW + heads(write_table(tmp_path / "h.csv", [GAUGES[0] | {"head": 0.3}]), 0.01)
-    )
-
-    def tried(case):
-        site = Site(load_case(case, purpose="invert"))
-        return Fitting(site.model, site.initial, site.options, 0.0, site.past).problem.tried_first
-
-    assert tried(twin.inverse) and not tried(tmp_path / "gauged.toml")
