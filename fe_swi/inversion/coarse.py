@@ -24,11 +24,8 @@ from fe_swi.inversion.uncertainty import Uncertainty
 from fe_swi.observations.observation import Observation
 from fe_swi.unknowns.whitened import UNKNOWNS, ground_of
 
-#: The most searches, and the mean square doubt of the discrepancy, in errors, at which a search is the last.
-_ROUNDS, _SETTLED = 6, 0.1
-#: The iterations that are enough for a search that fits, and for the last. More would mostly refine the discrepancy's
-#: own error, and each takes minutes.
-_ENOUGH = 2, 4
+#: The most searches, and the mean square change of the discrepancy, in errors, at which no other is needed.
+_ROUNDS, _SETTLED = 4, 0.1
 #: The share of the discrepancy's last change that its next is expected to be.
 _CONTRACTION = 0.3
 #: The parameters, other than salinity, that have a value in each cell.
@@ -63,12 +60,9 @@ class CoarseSearch:
         ]
 
     def estimate(
-        self, search: Callable[[CoupledModel, Memo | None, int], Searched], journal: Journal, start: Memo | None
+        self, search: Callable[[CoupledModel, Memo | None], Searched], journal: Journal, start: Memo | None
     ) -> Estimate:
-        """On the coarse cells. `search` is given a model, where to begin, and the iterations that may be enough.
-
-        `start` is on the fine cells.
-        """
+        """On the coarse cells. `search` is given a model, and where to begin; `start` is on the fine cells."""
         memo = start.mapped(self._levels.noise_down, self._coarse.domain) if start else None
         if not journal.round:
             gaps = self._discrepancy(self._guessed, {"initial": self._guesses[1]})
@@ -76,9 +70,8 @@ class CoarseSearch:
         while True:
             number, gaps, doubts = (journal.round[name] for name in ("number", "discrepancy", "doubt"))
             data = list(map(_moved, self._coarse.data, self._misfits, gaps, doubts))
-            last = number == _ROUNDS or bool(max(np.mean(each**2) for each in doubts) <= _SETTLED)
-            found = search(self._coarse.with_data(data), memo, _ENOUGH[last])
-            if last:
+            found = search(self._coarse.with_data(data), memo)
+            if number == _ROUNDS:
                 return found.estimate()
             log.info("running the estimate on the case's own cells")
             parameters = {name: x.value for name, x in found.parameters.items()}
@@ -88,6 +81,8 @@ class CoarseSearch:
             changes = [now - before for now, before in zip(latest, gaps, strict=True)]
             moved = max(np.mean(each**2) for each in changes)
             log.info(f"the coarse cells' discrepancy has changed by {moved**0.5:.2g} errors")
+            if max(moved, *(np.mean(each**2) for each in doubts)) <= _SETTLED:
+                return found.estimate()
             journal.begin_round(number=number + 1, discrepancy=latest, doubt=[_CONTRACTION * x for x in changes])
             memo = found.memo
             del found  # frees its linearisation

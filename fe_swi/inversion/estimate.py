@@ -128,7 +128,7 @@ def estimate(
 
 
 class Searched:
-    """A search that has ended, and has not yet been assessed. See `estimate`, and `Problem` for `enough`."""
+    """A search that has ended, and has not yet been assessed. The arguments are those of `estimate`."""
 
     def __init__(
         self,
@@ -140,7 +140,6 @@ class Searched:
         past_heads: Callable[[float], Array] | None,
         model: CoupledModel,
         start: Memo | None,
-        enough: int | None = None,
     ) -> None:
         fitted = [each for each in model.data if each.fitted]
         baseline = any(each.salinity is not None for each in model.surveys if each.data.fitted)
@@ -154,7 +153,7 @@ class Searched:
         guesses = (lambda factor: in_cells(past(factor), "past")) if past and model.groundwater else None
         guess, blur = in_cells(first_guess, "first guess"), journal.constant("blur", BLUR)
         fitting = Fitting(model, guess, options, blur, guesses, past_heads)
-        problem = replace(fitting.problem, earlier=start.recalled(fitting.unknowns) if start else None, enough=enough)
+        problem = replace(fitting.problem, earlier=start.recalled(fitting.unknowns)) if start else fitting.problem
         with approximately():
             solution = kind(options).solve(problem, journal)
         self._model, self._kind, self._fitting, self._solution = model, kind, fitting, solution

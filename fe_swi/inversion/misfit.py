@@ -102,12 +102,6 @@ def excess(terms: list[Term]) -> float:
     return max((x / (1 + 2 * math.sqrt(2 / sizes[kind])) for kind, x in chi2(terms, True).items()), default=0.0)
 
 
-def unfitted(terms: list[Term]) -> dict[str, float]:
-    """For each kind of data that is far from its errors, the factor on them that would make it fit."""
-    sizes = counts(terms)
-    return {kind: math.sqrt(x) for kind, x in chi2(terms, weighted=True).items() if not acceptable(x, sizes[kind])}
-
-
 def acceptable(value: float, count: int) -> bool:
     """Whether a χ² over so many data counts as converged."""
     return value <= 1.5 + 3 * math.sqrt(2 / count)

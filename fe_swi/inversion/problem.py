@@ -116,8 +116,6 @@ class Problem:
     spacings: Spacings | None = None
     #: Whether the stated ground is tried first.
     tried_first: bool = True
-    #: After so many iterations, a search that is not on trial ends as soon as it fits. None lets it settle.
-    enough: int | None = None
 
     def schedule(self) -> Schedule:
         return Schedule(

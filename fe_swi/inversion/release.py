@@ -15,7 +15,7 @@ from fe_swi.fem.parallel import total
 from fe_swi.inversion import evidence, trial
 from fe_swi.inversion.gauss_newton import GaussNewton, Guidance
 from fe_swi.inversion.laplace import Posterior
-from fe_swi.inversion.misfit import excess, unfitted
+from fe_swi.inversion.misfit import acceptable, chi2, counts, excess
 from fe_swi.inversion.problem import Judged, Problem, Solution
 from fe_swi.inversion.schedule import Schedule
 from fe_swi.inversion.static import static_directions
@@ -119,7 +119,7 @@ class Round:
         assert space
         left = fits[-1] / fits[-3] if len(fits) > 2 else 0.0
         short, stalled = excess(reached.terms) > _TOLERATED, left > _STALLED
-        if (fits[-1] > _FAR and left > _SLOW) or (stalled and unfitted(reached.terms)) or (settled and short):
+        if (fits[-1] > _FAR and left > _SLOW) or (stalled and _unfitted(reached)) or (settled and short):
             return True
         if not (settled or (stalled and short)):
             return False
@@ -134,13 +134,13 @@ class Round:
         """The ground comes first, then errors that repeat, and wider errors only if nothing else helps."""
         problem, leeway, at = self._problem, self._leeway, self._at
         slow = reached.cost(solver.beta, at.weights) > _SLOW * at.cost(solver.beta, at.weights)
-        missed = unfitted(reached.terms)
+        unfitted = _unfitted(reached)
         # What the search has not yet removed, for whatever reason, is noise to the evidence.
         noise = max(solver.beta, problem.noise(reached))
         wanted, far, space = replace(leeway), noise > _FAR, solver.space
         assert space
 
-        if self._released or (self._static and excess(reached.terms) > 1 and (stuck or (slow and bool(missed)))):
+        if self._released or (self._static and excess(reached.terms) > 1 and (stuck or (slow and bool(unfitted)))):
             likelihood = evidence.from_directions(self._static, self._directions, space, leeway.scales, noise, at.comm)
             wanted.scales = self._climbed(likelihood, wanted.scales, far)
         loosened = any(wanted.scales[name] > scale for name, scale in leeway.scales.items())
@@ -150,7 +150,7 @@ class Round:
         if problem.options.repeated_error is None and (stuck or leeway.repeated or problem.baseline):
             wanted.repeated = _repeated(problem, reached)
         if problem.causes:
-            wanted.inflation = _inflation(leeway.inflation, missed, stuck and wanted == leeway)
+            wanted.inflation = _inflation(leeway.inflation, unfitted, stuck and wanted == leeway)
         return wanted
 
     def _of_flow(self, solver: GaussNewton, scales: dict[str, float], noise: float) -> dict[str, float]:
@@ -253,6 +253,12 @@ def reopen(problem: Problem, solution: Solution) -> Solution:
     return replace(solution, z=z, memory=memory)
 
 
+def _unfitted(at: Judged) -> dict[str, float]:
+    """For each kind of data that is far from its errors, the factor on them that would make it fit."""
+    sizes = counts(at.terms)
+    return {kind: math.sqrt(x) for kind, x in chi2(at.terms, weighted=True).items() if not acceptable(x, sizes[kind])}
+
+
 def _repeated(problem: Problem, at: Judged) -> float:
     if problem.repeats is None:
         return 0.0
@@ -263,10 +269,10 @@ def _repeated(problem: Problem, at: Judged) -> float:
     return float(_REPEATED[gains.argmax()]) if better else leeway.repeated
 
 
-def _inflation(now: Mapping[str, float], missed: Mapping[str, float], stuck: bool) -> dict[str, float]:
+def _inflation(now: Mapping[str, float], unfitted: Mapping[str, float], stuck: bool) -> dict[str, float]:
     """Errors are widened only when the search is `stuck`, and are narrowed again as soon as the fit allows."""
     found = {}
-    for kind, needed in missed.items():
+    for kind, needed in unfitted.items():
         factor = now.get(kind, 1.0)
         if needed < factor / _FOLLOW or (stuck and needed > _FOLLOW * factor):
             factor = needed

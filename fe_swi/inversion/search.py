@@ -12,7 +12,7 @@ from fe_swi.fem.operators import Array
 from fe_swi.inversion.fields import Fields
 from fe_swi.inversion.gauss_newton import GaussNewton, Guidance
 from fe_swi.inversion.journal import Journal
-from fe_swi.inversion.misfit import chi2, counts, excess, unfitted
+from fe_swi.inversion.misfit import chi2, counts, excess
 from fe_swi.inversion.objective import Objective, Point
 from fe_swi.inversion.problem import Judged, Problem, Solution
 from fe_swi.inversion.release import Round
@@ -115,9 +115,6 @@ class Search[L: Loop]:
         """End an iteration that could change the `cost` by `change`. Returns whether the priors have now changed."""
         self.point = self._round.conclude(self.loop.solver, self.loop.schedule, reached, change, cost)
         self.loop.z = self.point.z
-        problem, schedule = self.problem, self.loop.schedule
-        if problem.enough and schedule.iterations >= problem.enough and not (schedule.reason or problem.leeway.trial):
-            schedule.reason = "" if unfitted(self.point.terms) else "the data are fitted to about their errors"
         return self.point is not reached
 
     @property
